@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference cases and measured data, which is not part of the project."""
+    folder = Path(os.environ.get("TEXDEBYE_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        reason = "the reference data is absent: set TEXDEBYE_SHARED to its folder"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["TEXDEBYE_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -1,0 +1,43 @@
+"""What the program says when input is wrong, or deserves a second look."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Bad input. The text names the file, the place, the problem and the remedy."""
+
+    def __init__(
+        self,
+        problem: str,
+        remedy: str = "",
+        file: str | PathLike[str] | None = None,
+        place: str | None = None,
+    ) -> None:
+        super().__init__(problem, remedy, file, place)
+        self.problem, self.remedy, self.file, self.place = problem, remedy, file, place
+
+    def __str__(self) -> str:
+        where = ", ".join(str(part) for part in (self.file, self.place) if part)
+        text = f"{where}: {self.problem}" if where else self.problem
+        return f"{text.rstrip('.')}. {self.remedy}".rstrip()
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that does not stop the work. `code` is stable; `message` is for people."""
+
+    code: str
+    message: str
+    parameters: tuple[str, ...] = ()
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A remedy for a misspelt name: the nearest choice, or else the choices."""
+    known = list(choices)
+    lowered = {choice.lower(): choice for choice in known}
+    if close := get_close_matches(word.lower(), lowered, n=1):
+        return f"Did you mean '{lowered[close[0]]}'?"
+    return f"Choose from: {', '.join(known[:30])}{', …' if len(known) > 30 else ''}."

@@ -1,0 +1,11 @@
+"""Sizes past which input is refused. All lie well above real use."""
+
+FILE_BYTES = 512 * 2**20
+ARCHIVE_BYTES = 512 * 2**20  # all that is unpacked from one archive
+JOB_BYTES = 2**20
+YAML_DEPTH = 20
+YAML_NODES = 100_000  # with every alias expanded
+ATOMS = 20_000_000
+CELL_ATOMS = 20_000
+POINTS = 2_000_000
+ORDER = 48

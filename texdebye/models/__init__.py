@@ -1,0 +1,1 @@
+"""The physics, with no files and no fitting."""

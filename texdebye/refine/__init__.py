@@ -1,0 +1,1 @@
+"""Parameters, the objective, its minimisation and the uncertainties."""
