@@ -1,0 +1,116 @@
+"""Bruker .brml: a zip archive with one XML document a scan."""
+
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from texdebye.errors import InputError
+from texdebye.io.patterns.containers import Archive, attribute, parse_xml
+from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
+from texdebye.models.arrays import Array
+
+MEMBERS = r"(?:.*[/\\])?RawData\d+\.xml"
+_BLANK = -9999  # stands for a point that was not measured
+
+
+def read_brml(archive: Archive) -> list[Scan]:
+    scans = []
+    for member in archive.names(MEMBERS):
+        root = parse_xml(archive.text(member), member)
+        routes = root.findall("DataRoutes/DataRoute")
+        for route in [r for r in routes if r.get("RouteFlag") == "Measured"] or routes:
+            scan = tube_scan("Bruker BRML")
+            _read_conditions(scan, root)
+            try:
+                _read_points(scan, route, member)
+            except InputError as error:
+                scan.refusal = error
+            scans.append(scan)
+    return scans
+
+
+def _read_points(scan: Scan, route: Element, member: str) -> None:
+    rows = [(datum.text or "").split(",") for datum in route.iter("Datum")]
+    damaged = InputError("the scan is empty or damaged", "Export it again.", place=member)
+    if len(set(map(len, rows))) != 1:
+        raise damaged
+    table = numbers([cell for row in rows for cell in row], member).reshape(len(rows), -1)
+    table[table == _BLANK] = np.nan
+    channels: dict[str, Array] = {}
+    recorded = []
+    for view in route.iterfind("DataViews/RawDataView"):
+        start, length = (int(optional_number(view.get(key)) or 0) for key in ("Start", "Length"))
+        cells = table[:, max(start, 0) : max(start + length, 0)]
+        if cells.shape[1] != length or not length:
+            raise damaged
+        if (recording := view.find("Recording")) is not None or "Recorded" in view.get("type", ""):
+            recorded.append(
+                ("" if recording is None else attribute(recording, "Unit", "Base"), cells)
+            )
+        fields = [f.get("AxisId", f.get("FieldName", "")) for f in view.iter("FieldDefinitions")]
+        channels.update(zip(fields or [view.get("LogicName", "")], cells.T, strict=False))
+    counters = [cells for unit, cells in recorded if unit in ("Counts", "")]
+    if not counters:
+        raise damaged
+    scan.record(scan_axis=attribute(route, "ScanInformation", "VisibleName"))
+    if counters[0].shape[1] > 1:
+        if len(rows) > 1:
+            raise wrong_axis("two axes at once")
+        scan.x, scan.y = _detector_angles(route, counters[0].size, damaged), counters[0][0]
+    elif "TwoTheta" in channels:
+        scan.x, scan.y = channels["TwoTheta"], counters[0][:, 0]
+    else:
+        raise wrong_axis(attribute(route, ".//ScanAxisInfo", "AxisId") or "another axis")
+    # The stored values already include the absorber.
+    absorber = channels.get("AbsorptionFactor", np.ones(1))
+    seconds = channels.get("MeasuredTime", np.ones(1))
+    seconds = np.where(seconds > 0, seconds, np.nan)
+    if len(np.unique(seconds[np.isfinite(seconds)])) > 1:
+        scan.set_counts(scan.y / absorber, absorber / seconds)
+        scan.record(intensity_unit="counts per second")
+    else:
+        scan.set_counts(scan.y / absorber, absorber)
+        scan.record(seconds_per_step=seconds[0] if "MeasuredTime" in channels else None)
+    for unit, cells in recorded:
+        if unit in ("Kelvin", "Celsius", "DegreeCelsius"):
+            scan.record(temperature_K=float(np.mean(cells)) + 273.15 * (unit != "Kelvin"))
+
+
+def _detector_angles(route: Element, count: int, damaged: InputError) -> Array:
+    """2θ across a line detector that stood still."""
+    for axis in route.iterfind(".//*[@AxisId='TwoTheta']"):
+        start, stop, step, reference = (
+            optional_number(axis.findtext(tag))
+            for tag in ("Start", "Stop", "Increment", "Reference")
+        )
+        if start is None or stop is None or not step or reference:
+            continue
+        if abs((stop - start) / step + 1 - count) < 1.5:
+            return start + step * np.arange(count)
+    raise damaged
+
+
+def _read_conditions(scan: Scan, root: Element) -> None:
+    def value(path: str) -> float | None:
+        return optional_number(attribute(root, path, "Value"))
+
+    crystals = [
+        optic.get("VisibleName", optic.get("LogicName", "unnamed"))
+        for optic in root.iterfind(".//MountedOptics/InfoData")
+        if "monochromator"
+        in (optic.get("type", "") + attribute(optic, "BeringInfo", "ClassPath")).lower()
+    ]
+    resolving = any("Ge" in name or "johansson" in name.lower() for name in crystals)
+    ratio = 0 if resolving else value(".//WaveLengthRatio")
+    scan.set_tube(value(".//WaveLengthAlpha1"), value(".//WaveLengthAlpha2"), ratio)
+    scan.record(
+        sample=attribute(root, ".//InfoItem[@Name='SampleName']", "Value"),
+        time=root.findtext("TimeStampStarted"),
+        anode=root.findtext(".//TubeMaterial"),
+        monochromator="; ".join(crystals),
+        goniometer_radius_mm=value(".//SecondaryTracks/TrackInfoData/Radius"),
+        stage_x_mm=value(".//Drives/InfoData[@LogicName='X']/Position"),
+        stage_y_mm=value(".//Drives/InfoData[@LogicName='Y']/Position"),
+    )
+    if root.find(".//PrimaryTracks//InfoData[@Mode='FixedSampleIllumination']") is not None:
+        scan.note_variable_slit()

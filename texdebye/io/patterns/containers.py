@@ -1,0 +1,73 @@
+"""Zip archives and XML, opened within limits. Nothing is written to disk or fetched."""
+
+import io
+import re
+import zipfile
+import zlib
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from texdebye import limits
+from texdebye.errors import InputError
+from texdebye.io.text import decode
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+_AGAIN = "Copy or export the file again."
+
+
+class Archive:
+    def __init__(self, data: bytes) -> None:
+        try:
+            self._zip = zipfile.ZipFile(io.BytesIO(data))
+        except _DAMAGE as error:
+            raise InputError(f"the archive is damaged ({error})", _AGAIN) from None
+        self._allowance = limits.ARCHIVE_BYTES
+
+    def names(self, form: str) -> list[str]:
+        """The members whose whole name matches `form`, with their numbers in rising order."""
+        found = {name for name in self._zip.namelist() if re.fullmatch(form, name, re.I)}
+        return sorted(found, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name))
+
+    def text(self, name: str) -> str:
+        member = self._zip.getinfo(name)
+        self._allowance -= member.file_size
+        if self._allowance < 0:
+            raise InputError(
+                f"the archive expands past the limit of {limits.ARCHIVE_BYTES:,} bytes",
+                "Export the scan that you need by itself.",
+            )
+        try:
+            # Only these methods are unpacked piecemeal, so that a false size does no harm.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("its compression is not the instrument's")
+            with self._zip.open(member) as stream:
+                data = stream.read(member.file_size + 1)
+        except _DAMAGE as error:
+            raise InputError(f"cannot be unpacked ({error})", _AGAIN, place=name) from None
+        try:
+            return decode(data, name)
+        except InputError as error:
+            raise InputError(error.problem, _AGAIN, place=name) from None
+
+
+def parse_xml(text: str, member: str | None = None) -> Element:
+    """The document's root, with namespaces taken off all tags and attributes."""
+    if "<!DOCTYPE" in text or "<!ENTITY" in text:
+        raise InputError(
+            "the XML declares a document type or entities, which no instrument does",
+            _AGAIN,
+            place=member,
+        )
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"the XML is damaged ({error})", _AGAIN, place=member) from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+        element.attrib = {key.rpartition("}")[2]: value for key, value in element.attrib.items()}
+    return root
+
+
+def attribute(parent: Element, path: str, name: str) -> str:
+    found = parent.find(path)
+    return "" if found is None else found.get(name, "")

@@ -1,0 +1,90 @@
+"""Which reader a file needs, told from its content: suffixes are shared and often wrong."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from texdebye.errors import InputError
+from texdebye.io.patterns import brml, bruker_raw, gsas, nexus, pdcif, rigaku, uxd, xrdml
+from texdebye.io.patterns.columns import read_columns
+from texdebye.io.patterns.containers import Archive
+from texdebye.io.patterns.scan import Scan
+from texdebye.io.text import decode, read_bytes
+
+_EXPORT = "Export the pattern as columns of text (.xy or .csv)."
+_UNREAD = {
+    b"RAW_1.0": "Stoe .raw",
+    b"FI\0\0": "Rigaku binary .raw",
+    b"V3RD": "Philips .rd",
+    b"V5RD": "Philips .rd",
+}
+_CIF_BLOCK = re.compile(r"^[ \t]*data_\S*\s+(?:#.*\s+)*(?:_|loop_)", re.M | re.I)
+_ATOMS = re.compile(r"^[ \t]*(?:loop_\s+)?_atom_site[_.](?:fract|cartn)_x", re.M | re.I)
+STRUCTURE_SUFFIXES = (".xyz", ".extxyz", ".pdb", ".ent", ".stru", ".vasp", ".poscar")
+
+
+def read_file(path: Path, columns: Sequence[int] | None) -> list[Scan]:
+    """Every scan in the file, one at least."""
+    data = read_bytes(path)
+    if (scans := _read_binary(data)) is None:
+        text = decode(data, path)
+        if (scans := _read_marked_text(text)) is None:
+            return read_columns(text, path.suffix.lower().lstrip("."), columns)
+    if not scans:
+        raise InputError("the file holds no measured scan", _EXPORT)
+    if columns is not None:
+        raise InputError("this format names its own columns", "Remove `columns`.")
+    return scans
+
+
+def _read_binary(data: bytes) -> list[Scan] | None:
+    for signature, name in _UNREAD.items():
+        if data.startswith(signature):
+            raise InputError(f"the {name} format is not read", _EXPORT)
+    if bruker_raw.is_raw(data):
+        return bruker_raw.read_raw(data)
+    if data.startswith(nexus.SIGNATURE):
+        return nexus.read_nexus(data)
+    if data.startswith(b"PK\x03\x04"):
+        archive = Archive(data)
+        if archive.names(brml.MEMBERS):
+            return brml.read_brml(archive)
+        if archive.names(rigaku.MEMBERS):
+            return rigaku.read_rasx(archive)
+        raise InputError("this archive or workbook is neither a .brml nor a .rasx file", _EXPORT)
+    return None
+
+
+def _read_marked_text(text: str) -> list[Scan] | None:
+    if re.match(r"\s*<(?:\?xml|!|html|xrdMeas)", text[:1000]):
+        if "xrdMeasurement" not in text:
+            raise InputError("this is XML or a web page, but not XRDML", _EXPORT)
+        return xrdml.read_xrdml(text)
+    if rigaku.MARKER.search(text):
+        return rigaku.read_ras(text)
+    if gsas.MARKER.search(text):
+        return gsas.read_gsas(text)
+    if uxd.MARKER.search(text):
+        return uxd.read_uxd(text)
+    if pdcif.MARKER.search(text):
+        return pdcif.read_pdcif(text)
+    if _CIF_BLOCK.search(text):
+        raise InputError(
+            "this CIF holds no measured powder pattern",
+            "Give a structure as a phase's `structure`, and measured data as a dataset's `file`.",
+        )
+    return None
+
+
+def looks_like_pattern(path: str | Path) -> bool:
+    """Whether a file is a pattern rather than a structure. A CIF with both is a pattern."""
+    path = Path(path)
+    if path.suffix.lower() in STRUCTURE_SUFFIXES or re.search("POSCAR|CONTCAR", path.name.upper()):
+        return False
+    try:
+        text = decode(read_bytes(path), path)
+    except InputError:
+        return path.suffix.lower() not in (".cif", ".mcif", ".mmcif")
+    if pdcif.MARKER.search(text):
+        return True
+    return not (path.suffix.lower() == ".cif" or _CIF_BLOCK.search(text) or _ATOMS.search(text))

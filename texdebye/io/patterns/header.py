@@ -1,0 +1,103 @@
+"""Settings in a free-form header: wavelength, Q limits, radiation and conditions."""
+
+import re
+
+from texdebye.io.patterns.scan import Scan, optional_number
+
+_VALUE = r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d+)?)(?![\d/]|[.,]\d)"
+_ANGSTROMS_IN = {"m": 1e10, "nm": 10.0, "pm": 0.01}
+_ALPHA = r"(?:k[-_ ]?)?(?:alpha|α)[-_ ]?"
+
+
+def header_text(lines: list[str]) -> str:
+    return "\n".join(line[:400] for line in lines[:2000])
+
+
+def word(text: str, key: str) -> str | None:
+    """The value of `key = word`, in lower case."""
+    found = re.search(rf"(?<!\w)(?:{key})[ \t]*[=:,;\t][ \t]*([^\s,;]+)", text, re.I)
+    return found[1].lower() if found else None
+
+
+def quantities(text: str, key: str) -> list[tuple[float, str]]:
+    """Each `key (unit) = number unit` in the text, as its number and lower-case unit."""
+    form = (
+        rf"(?<![\w/])(?:{key})\"?[ \t]*(?:[(\[]([^)\]\n]{{0,20}})[)\]][ \t]*)?"
+        rf"[=:,; \t][ \t]*\"?{_VALUE}[ \t]*([^\s,;=]*)"
+    )
+    return [
+        (value, (found[1] or found[3]).lower().strip("()[]."))
+        for found in re.finditer(form, text, re.I)
+        if (value := optional_number(found[2])) is not None
+    ]
+
+
+def number(text: str, key: str) -> float | None:
+    return next((value for value, _ in quantities(text, key)), None)
+
+
+def read_settings(scan: Scan, text: str) -> None:
+    _read_wavelength(scan, text)
+    _read_q_limits(scan, text)
+    _read_radiation(scan, text)
+    scan.record(
+        seconds_per_step=number(text, r"time[ _]?per[ _]?step|step[ _]?time|count(?:ing)?[ _]time"),
+        qdamp=number(text, "qdamp"),
+        qbroad=number(text, "qbroad"),
+    )
+    if composition := re.search(r"^\W*composition[ \t]*=(.*)", text, re.I | re.M):
+        scan.record(composition=composition[1])
+    for value, unit in quantities(text, "temp|temperature")[:1]:
+        if unit in ("c", "°c", "degc"):
+            scan.record(temperature_K=value + 273.15)
+        else:
+            scan.record(**{"temperature_K" if unit == "k" else "temperature": value})
+
+
+def _read_wavelength(scan: Scan, text: str) -> None:
+    def lines(key: str) -> list[float]:
+        # No wavelength in Å is as small as one in metres.
+        return [
+            float(f"{value * _ANGSTROMS_IN.get(unit, 1e10 if value < 1e-8 else 1):.10g}")
+            for value, unit in quantities(text, key)
+        ]
+
+    if alpha1 := lines(rf"{_ALPHA}1(?: wavelength)?|(?:wavelength|lambda)[ _]?1(?=[ \t]*[=:])"):
+        alpha2 = lines(rf"{_ALPHA}2(?: wavelength)?|(?:wavelength|lambda)[ _]?2(?=[ \t]*[=:])")
+        ratio = number(text, rf"(?:alpha)?ratio(?: {_ALPHA}2/{_ALPHA}1)?")
+        scan.set_tube(alpha1[0], next(iter(alpha2), None), ratio)
+        return
+    found = lines("calibrated wavelength") or lines("wave[ _]?length|lambda|λ")
+    if len(set(found)) > 1:
+        scan.notice(
+            "several-wavelengths",
+            f"The header names several wavelengths ({found[0]:g}, {found[-1]:g} Å), and none was "
+            "taken. Give `wavelength` if the fit needs one.",
+        )
+    elif found:
+        scan.set_tube(found[0])
+
+
+def _read_q_limits(scan: Scan, text: str) -> None:
+    def limit(key: str) -> float | None:
+        found = quantities(text, key)
+        return found[-1][0] / (10 if "nm" in found[-1][1] else 1) if found else None
+
+    if (qmax := limit("q_?max")) is not None and qmax > 0:
+        scan.qmax = qmax
+    if (qmin := limit("q_?min")) is not None and 0 <= qmin < (scan.qmax or 1e3):
+        scan.qmin = qmin
+
+
+def _read_radiation(scan: Scan, text: str) -> None:
+    stated = word(text, "mode|radiation|probe|stype|comment") or ""
+    if stated in ("xray", "x-ray", "x-rays", "x"):
+        scan.radiation = "xray"
+    elif stated in ("neutron", "neutrons", "n"):
+        scan.radiation = "neutron"
+    elif stated in ("electron", "electrons"):
+        scan.radiation = "electron"
+    elif re.search(r"pdfgetn(?!3)|\b(?:nimrod|sandals)\d", text, re.I):
+        scan.radiation = "neutron"
+    elif re.search("pdfgetx2", text, re.I):
+        scan.radiation = "xray"

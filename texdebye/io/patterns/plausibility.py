@@ -1,0 +1,67 @@
+"""Second looks at a cleaned scan: header values that cannot be true, and rival conventions."""
+
+import numpy as np
+
+from texdebye.io.patterns.scan import Scan
+
+_WAVELENGTH_RANGE = (0.005, 30.0)  # Å: from MeV electrons to cold neutrons
+_HIGHEST_Q = 60.0  # 1/Å: past this, 1/nm is the likelier unit
+
+
+def check_wavelengths(scan: Scan) -> None:
+    """Drop a placeholder wavelength, and make the weights of the others sum to 1."""
+    if not scan.wavelengths:
+        return
+    first = scan.wavelengths[0][0]
+    low, high = _WAVELENGTH_RANGE
+    # Reduction programs start with these, and write them whether or not they were used.
+    defaults = (0.1,) if scan.kind == "two-theta" else (0.1, 1.0)
+    if first in defaults or not all(
+        low < line < high and 0 < weight < 1e6 for line, weight in scan.wavelengths
+    ):
+        reason = "looks like a placeholder"
+    elif scan.axis == "q" and scan.x[-1] > 1.001 * 4 * np.pi / first:
+        reason = f"cannot reach Q = {scan.x[-1]:g} 1/Å"
+    elif scan.qmax is not None and scan.axis == "r" and scan.qmax > 1.1 * 4 * np.pi / first:
+        reason = f"cannot reach its qmax of {scan.qmax:g} 1/Å"
+    else:
+        total = sum(weight for _, weight in scan.wavelengths)
+        scan.wavelengths = tuple((float(line), weight / total) for line, weight in scan.wavelengths)
+        return
+    scan.wavelengths = None
+    scan.notice(
+        "placeholder-wavelength",
+        f"The header's wavelength, {first:g} Å, {reason}, and was not taken. "
+        "Give `wavelength` if the fit needs one.",
+    )
+
+
+def question_conventions(scan: Scan) -> None:
+    """Say where the numbers suggest another unit or function than the one they are read as."""
+    if scan.axis == "q" and scan.x_unit is None and scan.x[-1] > _HIGHEST_Q:
+        scan.notice(
+            "q-unit",
+            f"Q reaches {scan.x[-1]:g} and the file states no unit; it is read as 1/Å. "
+            "If it is in 1/nm, set `x_unit: 1/nm`.",
+        )
+    tail = scan.y[..., -max(len(scan.x) // 4, 1) :]
+    if (tail := tail[tail != 0]).size < 5:
+        return
+    level = float(np.mean(tail))
+    flat_at_one = abs(level - 1) < 0.1 and np.std(tail) < 0.25
+    if scan.kind == "sq" and abs(level) < 0.3:
+        scan.notice(
+            "s-tends-to-zero",
+            f"S(Q) tends to {level:.2g} at high Q, not to 1. If the file holds S(Q) − 1, "
+            "set `s_minus_one: true`.",
+        )
+    elif scan.kind == "fq" and flat_at_one:
+        scan.notice(
+            "f-tends-to-one",
+            "F(Q) tends to 1 at high Q, not to 0. If the file holds S(Q), set `kind: sq`.",
+        )
+    elif scan.kind == "gr" and flat_at_one:
+        scan.notice(
+            "g-tends-to-one",
+            "The curve tends to 1 at high r, as g(r) does. Convert it to G(r) = 4πρr (g − 1).",
+        )

@@ -1,0 +1,173 @@
+"""Rigaku .ras text, its .txt export, and .rasx archives."""
+
+import re
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from texdebye.errors import InputError
+from texdebye.io.patterns.containers import Archive, attribute, parse_xml
+from texdebye.io.patterns.scan import (
+    Scan,
+    is_whole,
+    optional_number,
+    squeezed,
+    tube_scan,
+    wrong_axis,
+)
+from texdebye.io.patterns.table import read_blocks
+
+MEMBERS = r"(?:.*[/\\])?Profile\d+\.txt"
+MARKER = re.compile(r"^[ \t]*\*(?:RAS_HEADER_START|RAS_INT_START|MEAS_SCAN_AXIS_X)", re.M)
+_KEY = re.compile(r"^[ \t]*[*#]([\w-]+)[ \t=]+(.*)", re.M)
+# Where a .rasx keeps what a .ras has under these keys.
+_RASX_PATHS = {
+    "FILE_SAMPLE": "GeneralInformation/SampleName",
+    "HW_XG_TARGET_NAME": ".//XrayGenerator/TargetName",
+    "HW_XG_WAVE_LENGTH_ALPHA1": ".//XrayGenerator/WavelengthKalpha1",
+    "HW_XG_WAVE_LENGTH_ALPHA2": ".//XrayGenerator/WavelengthKalpha2",
+    "HW_XG_WAVE_LENGTH_BETA": ".//XrayGenerator/WavelengthKbeta",
+    "MEAS_COND_XG_WAVE_TYPE": ".//XrayGenerator/WaveType",
+    "MEAS_DATA_COUNT": "ScanInformation/DataCount",
+    "MEAS_SCAN_AXIS_X_INTERNAL": "ScanInformation/AxisName",
+    "MEAS_SCAN_SPEED": "ScanInformation/Speed",
+    "MEAS_SCAN_SPEED_UNIT": "ScanInformation/SpeedUnit",
+    "MEAS_SCAN_START_TIME": "ScanInformation/StartTime",
+    "MEAS_SCAN_STEP": "ScanInformation/Step",
+    "MEAS_SCAN_UNIT_Y": "ScanInformation/IntensityUnit",
+}
+
+
+def read_ras(text: str) -> list[Scan]:
+    scans, first_line = [], 0
+    for part in re.split(r"(?m)^(?=[ \t]*\*RAS_HEADER_START)", text):
+        if re.search(r"(?m)^[ \t]*\*(?:RAS_INT_START|MEAS_SCAN_AXIS_X)", part):
+            keys = {key.upper(): value.strip().strip('"') for key, value in _KEY.findall(part)}
+            lines = part.split("*RAS_INT_END")[0].split("\n")
+            scan = _read_scan("Rigaku RAS", keys, _axes(keys), lines)
+            if scan.refusal and (scan.refusal.place or "").startswith("line "):
+                scan.refusal.place = f"line {int(str(scan.refusal.place)[5:]) + first_line}"
+            scans.append(scan)
+        first_line += part.count("\n")
+    return scans
+
+
+def read_rasx(archive: Archive) -> list[Scan]:
+    scans = []
+    # The instrument's own spelling is "Mesurement".
+    documents = {
+        re.sub(r"(?i)Mea?surementConditions(\d+)\.xml$", r"profile\1.txt", name).lower(): name
+        for name in archive.names(r".*Mea?surementConditions\d+\.xml")
+    }
+    for member in archive.names(MEMBERS):
+        if (name := documents.get(member.lower())) is None:
+            raise InputError("the scan's conditions are missing", "Export it again.", place=member)
+        keys, axes = _rasx_header(parse_xml(archive.text(name), name))
+        scans.append(_read_scan("Rigaku RASX", keys, axes, archive.text(member).split("\n")))
+    return scans
+
+
+def _rasx_header(root: Element) -> tuple[dict[str, str], dict[str, str]]:
+    keys = {
+        (pair[0].text or "").lstrip("*"): pair[1].text or ""
+        for pair in root.iterfind("RASHeader/Pair")
+        if len(pair) == 2
+    }
+    keys |= {key: text for key, path in _RASX_PATHS.items() if (text := root.findtext(path))}
+    if radius := attribute(root, ".//Distance[@To='AttachmentStage']", "Value"):
+        keys["HW_GONIOMETER_RADIUS-3"] = radius
+    axes = {axis.get("Name", ""): axis.get("Position", "") for axis in root.iterfind("Axes/Axis")}
+    return keys, _axes(keys) | axes
+
+
+def _axes(keys: dict[str, str]) -> dict[str, str]:
+    """The position of each axis, by name."""
+    prefix = "MEAS_COND_AXIS_NAME_INTERNAL-"
+    return {
+        name: keys.get(f"MEAS_COND_AXIS_POSITION-{key.removeprefix(prefix)}", "")
+        for key, name in keys.items()
+        if key.startswith(prefix)
+    }
+
+
+def _read_scan(name: str, keys: dict[str, str], axes: dict[str, str], lines: list[str]) -> Scan:
+    scan = tube_scan(name)
+    axis = keys.get("MEAS_SCAN_AXIS_X_INTERNAL") or keys.get("MEAS_SCAN_AXIS_X", "")
+    try:
+        _read_points(scan, keys, lines)
+    except InputError as error:
+        scan.refusal = error
+    if not axis:
+        scan.notice("axis-assumed", "The file names no scan axis; it is taken to be 2θ.")
+    elif not squeezed(axis).startswith(("twotheta", "2theta", "theta2theta", "thetatwotheta")):
+        scan.refusal = wrong_axis(axis)
+    _read_lines(scan, keys, axes)
+    scan.record(
+        sample=keys.get("FILE_SAMPLE"),
+        time=keys.get("MEAS_SCAN_START_TIME"),
+        anode=keys.get("HW_XG_TARGET_NAME"),
+        scan_axis=axis,
+        goniometer_radius_mm=optional_number(keys.get("HW_GONIOMETER_RADIUS-3")),
+        stage_x_mm=optional_number(axes.get("X")),
+        stage_y_mm=optional_number(axes.get("Y")),
+        temperature=optional_number(axes.get("Temp") or axes.get("Temperature")),
+    )
+    if squeezed(axis) in ("twotheta", "2theta"):
+        scan.record(omega_deg=optional_number(axes.get("Omega")))
+    return scan
+
+
+def _read_points(scan: Scan, keys: dict[str, str], lines: list[str]) -> None:
+    blocks, _ = read_blocks(lines)
+    if len(blocks) > 1:
+        raise InputError("the scan's rows are interrupted by text", "Export the file again.")
+    table = blocks[0].values
+    scan.notices += blocks[0].notices
+    scan.x, stored = table[:, 0], table[:, 1]
+    attenuator = table[:, 2] if table.shape[1] > 2 else np.ones(len(table))
+    unit = keys.get("INTENSITY_UNIT") or keys.get("MEAS_SCAN_UNIT_Y", "counts")
+    if "cps" not in unit.lower():
+        scan.set_counts(stored, attenuator)
+    # A strip detector counts each angle for longer than step / speed, so that time is
+    # believed only if it turns the rates back into whole counts.
+    elif (seconds := _seconds_per_step(keys)) and is_whole(stored * seconds, 0.02):
+        scan.set_counts(stored * seconds, attenuator / seconds)
+        scan.record(intensity_unit="counts per second", seconds_per_step=seconds)
+    else:
+        scan.set_rate(stored, None)
+        scan.set_counts(stored, attenuator)
+    scan.note_count(optional_number(keys.get("MEAS_DATA_COUNT")))
+
+
+def _seconds_per_step(keys: dict[str, str]) -> float | None:
+    step, speed = (optional_number(keys.get(f"MEAS_SCAN_{key}")) for key in ("STEP", "SPEED"))
+    unit = keys.get("MEAS_SCAN_SPEED_UNIT", "").lower()
+    if unit in ("s", "sec"):
+        return speed
+    if step and speed and unit.startswith("deg/"):
+        return abs(step / speed) * (60 if "min" in unit else 1)
+    return None
+
+
+def _read_lines(scan: Scan, keys: dict[str, str], axes: dict[str, str]) -> None:
+    alpha1, alpha2, beta = (
+        optional_number(keys.get(f"HW_XG_WAVE_LENGTH_{line}"))
+        for line in ("ALPHA1", "ALPHA2", "BETA")
+    )
+    crystal = axes.get("IncidentMonochromator") or keys.get("HW_I_MONOCHRO_NAME_INTERNAL", "")
+    if not re.fullmatch(r"-|none|.*adaptor", crystal, re.I):
+        scan.record(monochromator=crystal)
+    wave_type = keys.get("MEAS_COND_XG_WAVE_TYPE", "").lower()
+    if wave_type.startswith("kb"):
+        scan.set_tube(beta)
+    elif crystal.startswith("Ge"):
+        scan.set_tube(alpha1)
+    elif wave_type == "ka1":
+        scan.set_tube(alpha1)
+        scan.notice(
+            "single-line-assumed",
+            "The file says Kα1 but names no monochromator; Kα1 alone is used. If the peaks are "
+            "doublets, give `wavelength` (such as CuKa).",
+        )
+    else:
+        scan.set_tube(alpha1, alpha2)

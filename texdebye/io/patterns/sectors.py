@@ -1,0 +1,42 @@
+"""Tables of detector sectors: wavelength in the first cell, 2θ across, azimuth down."""
+
+import numpy as np
+
+from texdebye.errors import InputError
+from texdebye.io.patterns.scan import Scan
+from texdebye.io.patterns.table import Block
+from texdebye.models.arrays import Array
+
+
+def read_sectors(block: Block) -> Scan | None:
+    """The block as a table of azimuths, or None if it has not that form."""
+    values = block.values
+    rows, width = values.shape
+    wavelength, angles, azimuths = values[0, 0], values[0, 1:], values[1:, 0]
+    wide = width > max(rows, 5) or (width >= 20 and 0 < wavelength < 30)
+    steps = np.diff(angles)
+    if not (wide and rows > 1 and (np.all(steps > 0) or np.all(steps < 0))):
+        return None
+    if not (np.all(np.abs(angles) <= 180) and np.all(np.abs(azimuths) <= 360)):
+        return None
+    scan = Scan(x=angles, y=values[1:, 1:], kind="two-theta", notices=list(block.notices))
+    scan.record(format="azimuth table")
+    if not np.isnan(wavelength):
+        scan.set_tube(wavelength)
+    set_azimuths(scan, azimuths)
+    return scan
+
+
+def set_azimuths(scan: Scan, azimuths: Array) -> None:
+    """Order the rows of `scan` by `azimuths` (degrees), and drop those that are wholly masked."""
+    if not np.isfinite(azimuths).all() or len(np.unique(azimuths)) < len(azimuths):
+        raise InputError("an azimuth is missing or repeated", "Give each sector its own azimuth.")
+    filled = np.isfinite(scan.y).any(axis=1)
+    if not filled.any():
+        raise InputError("no sector holds any intensity", "Check the table.")
+    if not filled.all():
+        scan.notice("empty-sectors", f"{np.sum(~filled)} sectors hold no data, and were left out.")
+    order = np.flatnonzero(filled)[np.argsort(azimuths[filled])]
+    scan.azimuths, scan.y = azimuths[order], scan.y[order]
+    if scan.sigma is not None:
+        scan.sigma = scan.sigma[order]

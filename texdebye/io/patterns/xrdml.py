@@ -1,0 +1,141 @@
+"""Malvern Panalytical .xrdml, schemas 1 and 2."""
+
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from texdebye.errors import InputError
+from texdebye.io.patterns.containers import attribute, parse_xml
+from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
+from texdebye.models.arrays import Array
+
+
+def read_xrdml(text: str) -> list[Scan]:
+    root = parse_xml(text)
+    scans = []
+    for measurement in root.iter("xrdMeasurement"):
+        for element in measurement.iter("scan"):
+            scan = tube_scan("Panalytical XRDML")
+            scan.record(
+                sample=root.findtext("sample/name") or root.findtext("sample/id"),
+                time=element.findtext("header/startTimeStamp"),
+                scan_axis=element.get("scanAxis"),
+                sample_mode=measurement.get("sampleMode"),
+            )
+            _read_optics(scan, measurement)
+            _read_temperature(scan, element)
+            try:
+                _read_points(scan, element)
+            except InputError as error:
+                scan.refusal = error
+            scans.append(scan)
+    return scans
+
+
+def _read_points(scan: Scan, element: Element) -> None:
+    points = element.find("dataPoints")
+    stored = [] if points is None else points.findall("counts") + points.findall("intensities")
+    if points is None or not stored:
+        raise InputError("the scan holds no intensities", "Export the file again.")
+    values = numbers((stored[0].text or "").split(), f"<{stored[0].tag}>")
+    scan.x = _two_theta(points, len(values), element.get("scanAxis", "another axis"))
+    factor = _per_point(points, "beamAttenuationFactors", "commonBeamAttenuationFactor", values)
+    seconds = _per_point(points, "countingTimes", "commonCountingTime", values)
+    factor = np.ones_like(values) if factor is None else factor
+    # <intensities> already include the attenuator; <counts> do not.
+    counts = values if stored[0].tag == "counts" else values / factor
+    if stored[0].get("unit", "counts") != "counts":
+        if seconds is None:
+            scan.set_rate(counts * factor, None)
+        else:
+            scan.set_counts(counts * seconds, factor / seconds)
+    elif seconds is not None and np.any(seconds != seconds[:1]):
+        scan.set_counts(counts, factor / seconds)
+        scan.record(intensity_unit="counts per second")
+    else:
+        scan.set_counts(counts, factor)
+    scan.record(
+        seconds_per_step=optional_number(points.findtext("commonCountingTime")),
+        stage_x_mm=_fixed_position(points, "X"),
+        stage_y_mm=_fixed_position(points, "Y"),
+        omega_deg=_fixed_position(points, "Omega"),
+        chi_deg=_fixed_position(points, "Chi"),
+    )
+    if points.find("divergenceCorrections") is not None:
+        scan.notice("divergence-corrections", "The file's divergence corrections were not applied.")
+
+
+def _fixed_position(points: Element, axis: str) -> float | None:
+    return optional_number(points.findtext(f"positions[@axis='{axis}']/commonPosition"))
+
+
+def _two_theta(points: Element, count: int, scan_axis: str) -> Array:
+    positions = points.find("positions[@axis='2Theta']")
+    if positions is None or positions.find("commonPosition") is not None:
+        raise wrong_axis(scan_axis)
+    if (listed := positions.findtext("listPositions")) is not None:
+        return _one_each(numbers(listed.split(), "<listPositions>"), count, "listPositions")
+    start, end = (optional_number(positions.findtext(f"{at}Position")) for at in ("start", "end"))
+    if start is None or end is None:
+        raise InputError("the scan has no start or end of 2θ", "Export the file again.")
+    if start == end:
+        raise wrong_axis(scan_axis)
+    return np.linspace(start, end, count)
+
+
+def _per_point(points: Element, listed: str, common: str, values: Array) -> Array | None:
+    if (text := points.findtext(listed)) is not None:
+        return _one_each(numbers(text.split(), f"<{listed}>"), len(values), listed)
+    value = optional_number(points.findtext(common))
+    return np.full_like(values, value) if value else None
+
+
+def _one_each(values: Array, count: int, tag: str) -> Array:
+    if len(values) != count:
+        raise InputError(
+            f"there are {len(values)} values for {count} points",
+            "Export the file again.",
+            place=f"<{tag}>",
+        )
+    return values
+
+
+def _read_optics(scan: Scan, measurement: Element) -> None:
+    def line(tag: str) -> float | None:
+        value = optional_number(measurement.findtext(f"usedWavelength/{tag}"))
+        in_nm = attribute(measurement, f"usedWavelength/{tag}", "unit") == "nm"
+        return 10 * value if value and in_nm else value
+
+    intended = attribute(measurement, "usedWavelength", "intended")
+    crystals = measurement.findall("*/monochromator")
+    # Graphite and mirrors pass both lines, whichever the operator named as intended.
+    resolving = any(
+        (crystal.findtext("crystal") or "").strip() in ("Ge", "Si") for crystal in crystals
+    )
+    if "Beta" in intended:
+        scan.set_tube(line("kBeta"))
+    elif resolving:
+        scan.set_tube(line("kAlpha1"))
+    else:
+        scan.set_tube(line("kAlpha1"), line("kAlpha2"), line("ratioKAlpha2KAlpha1"))
+        if intended.endswith("1") and len(scan.wavelengths or ()) == 2:
+            scan.notice(
+                "doublet-assumed",
+                "The file names Kα1 as intended, but lists no monochromator that removes Kα2, "
+                "so both lines are used. If there was one, give `wavelength`.",
+            )
+    scan.record(
+        anode=measurement.findtext("incidentBeamPath/xRayTube/anodeMaterial"),
+        goniometer_radius_mm=optional_number(measurement.findtext("*/radius")),
+        monochromator="; ".join(crystal.get("name", "unnamed") for crystal in crystals),
+    )
+    if "automatic" in attribute(measurement, "incidentBeamPath/divergenceSlit", "type"):
+        scan.note_variable_slit()
+
+
+def _read_temperature(scan: Scan, element: Element) -> None:
+    for log in element.findall("nonAmbientPoints[@type='Temperature']"):
+        readings = map(optional_number, (log.findtext("nonAmbientValues") or "").split())
+        if values := [value for value in readings if value is not None]:
+            offset = 0 if log.get("unit", "K") == "K" else 273.15
+            scan.record(temperature_K=sum(values) / len(values) + offset)
