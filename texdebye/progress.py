@@ -1,0 +1,23 @@
+"""Word of long work, for whoever listens. Nobody does by default."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, float | None], None]
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def report(activity: str, done: float | None = None) -> None:
+    """Say what is going on and, if it is known, which share of it is done."""
+    if listener := _listener.get():
+        listener(activity, done)
+
+
+@contextmanager
+def listening(listener: Listener | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
