@@ -66,8 +66,7 @@ def _read_points(scan: Scan, route: Element, member: str) -> None:
     seconds = channels.get("MeasuredTime", np.ones(1))
     seconds = np.where(seconds > 0, seconds, np.nan)
     if len(np.unique(seconds[np.isfinite(seconds)])) > 1:
-        scan.set_counts(scan.y / absorber, absorber / seconds)
-        scan.record(intensity_unit="counts per second")
+        scan.set_timed_counts(scan.y / absorber, absorber, seconds)
     else:
         scan.set_counts(scan.y / absorber, absorber)
         scan.record(seconds_per_step=seconds[0] if "MeasuredTime" in channels else None)

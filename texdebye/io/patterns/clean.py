@@ -17,6 +17,8 @@ def to_pattern(scan: Scan, source: str, kind: str | None, x_unit: str | None) ->
     """Clean `scan`, which is used up. `kind` and `x_unit` override what it says."""
     if scan.refusal:
         raise scan.refusal
+    if (error := scan.label_refusal) and x_unit is None:
+        raise InputError(error.problem, f"{error.remedy} If the label is wrong, set `x_unit`.")
     check_points(scan.y.size)
     _settle_axis(scan, kind, x_unit)
     _drop_unusable(scan)
@@ -184,7 +186,10 @@ def _merge_repeats(scan: Scan) -> None:
         equal = np.maximum.reduceat(y, starts, axis=-1) == np.minimum.reduceat(y, starts, axis=-1)
         copies = np.where(equal & (y[..., starts] % 1 != 0), repeats, 1)
         scan.sigma = sigma.min() * np.sqrt(copies / total(weights))
-    scan.notice("repeated-x", f"{np.sum(repeats > 1)} values of x are repeated; each was averaged.")
+    message = f"{np.sum(repeats > 1)} values of x are repeated; each was averaged."
+    if np.mean(repeats > 1) > 0.2:
+        message += " If x was saved with too few decimals, it may be off by up to half a step."
+    scan.notice("repeated-x", message)
     scan.x = x
 
 

@@ -27,6 +27,9 @@ _GUDRUN: dict[str, tuple[Axis, str]] = {
     "mgor": ("r", f"a form of g(r). {_NOT_G}"),
 }
 _S_MINUS_ONE = re.compile(r"(?<![\w(\[*])S\(Q\) ?[-−] ?1(?![\d.)\]])", re.I)
+_Q_PER_NM = re.compile(
+    r"\bQ\b[ ]*(?:is )?(?:in|units?:?|[(\[/])[ ]*(?:1/nm|nm\W{0,3}-1|nm⁻¹|inverse nanomet)", re.I
+)
 _CHOOSE = "Choose with `columns: [x, y]` or `[x, y, sigma]`, counted from 1."
 
 
@@ -155,7 +158,7 @@ def _fill(
         scan.set_rate(scan.y, seconds if isinstance(seconds, float) else None)
     used = [column for column in (x, y, sigma) if column is not None]
     scan.record(
-        columns=", ".join(f"{c + 1} {names[c]}" if names else str(c + 1) for c in used),
+        columns=", ".join(f"{c + 1} {names[c] if names else ''}".strip() for c in used),
     )
     if len(lines) == 4 and lines[3].strip().isdecimal():  # Fit2D counts its points
         scan.note_count(float(lines[3]))
@@ -174,7 +177,9 @@ def _axis_titles(lines: list[str], text: str) -> tuple[str, str] | None:
 
 def _read_meaning(scan: Scan, x_name: str, y_name: str, text: str, suffix: str) -> None:
     x = labels.x_label(x_name) or labels.XLabel()
-    scan.axis, scan.x_unit, scan.refusal = x.axis, x.unit, x.refusal
+    scan.axis, scan.x_unit, scan.label_refusal = x.axis, x.unit, x.refusal
+    if scan.axis in (None, "q") and scan.x_unit is None and _Q_PER_NM.search(text):
+        scan.axis, scan.x_unit = "q", "1/nm"
     if scan.axis is None:
         # SrXplanar's key; PDFgetX3's `dataformat` is about that program's input instead.
         space = header.word(text, "integrationspace")
@@ -193,7 +198,8 @@ def _read_meaning(scan: Scan, x_name: str, y_name: str, text: str, suffix: str) 
                 scan.kind = kind
                 break
     # With no labels, a title may still say what the numbers are.
-    if scan.kind in (None, "sq") and not y_name and _S_MINUS_ONE.search(text):
+    could_be_s = scan.kind in (None, "sq") and scan.axis in (None, "q")
+    if could_be_s and not y_name and _S_MINUS_ONE.search(text):
         scan.kind, scan.minus_one = "sq", True
     gudrun = re.search(r"\.(mint|mdcs|mdor|mgor)\d\d\s*$", f"{text[:400]}\n.{suffix}", re.M | re.I)
     if gudrun and scan.kind is None:
@@ -206,11 +212,11 @@ def _read_meaning(scan: Scan, x_name: str, y_name: str, text: str, suffix: str) 
 def _sigma_column(scan: Scan, values: Array, x: int, y: int, names: list[str] | None) -> int | None:
     filled = np.flatnonzero(~np.isnan(values).all(axis=0))
     spare = [int(column) for column in filled if column not in (x, y)]
-    if names is not None:
+    if names is not None and any(names[column] for column in spare):
         named = [column for column in spare if labels.is_sigma(names[column])]
         if named:
             return next((column for column in named if column > y), named[0])
-    elif len(spare) == 1:
+    elif len(spare) == 1 and spare[0] > y:
         third, curve = np.nan_to_num(values[:, spare[0]]), np.nan_to_num(values[:, y])
         # A second curve (a fit, a background, a difference), or a column of attenuator factors.
         alike = np.linalg.norm(third - curve) < 0.25 * np.linalg.norm(curve) and curve.max() > 3

@@ -18,9 +18,11 @@ _UNREAD = {
     b"V3RD": "Philips .rd",
     b"V5RD": "Philips .rd",
 }
-_CIF_BLOCK = re.compile(r"^[ \t]*data_\S*\s+(?:#.*\s+)*(?:_|loop_)", re.M | re.I)
+_CIF_BLOCK = re.compile(
+    r"^[ \t]*data_\S*[ \t]*\n(?:[ \t]*+(?:#.*)?\n){0,500}[ \t]*(?:_|loop_)", re.M | re.I
+)
 _ATOMS = re.compile(r"^[ \t]*(?:loop_\s+)?_atom_site[_.](?:fract|cartn)_x", re.M | re.I)
-STRUCTURE_SUFFIXES = (".xyz", ".extxyz", ".pdb", ".ent", ".stru", ".vasp", ".poscar")
+_STRUCTURE_SUFFIXES = (".xyz", ".extxyz", ".pdb", ".ent", ".stru", ".vasp", ".poscar")
 
 
 def read_file(path: Path, columns: Sequence[int] | None) -> list[Scan]:
@@ -28,7 +30,7 @@ def read_file(path: Path, columns: Sequence[int] | None) -> list[Scan]:
     data = read_bytes(path)
     if (scans := _read_binary(data)) is None:
         text = decode(data, path)
-        if (scans := _read_marked_text(text)) is None:
+        if (scans := _read_marked_text(text.replace("\xa0", " "))) is None:
             return read_columns(text, path.suffix.lower().lstrip("."), columns)
     if not scans:
         raise InputError("the file holds no measured scan", _EXPORT)
@@ -79,7 +81,7 @@ def _read_marked_text(text: str) -> list[Scan] | None:
 def looks_like_pattern(path: str | Path) -> bool:
     """Whether a file is a pattern rather than a structure. A CIF with both is a pattern."""
     path = Path(path)
-    if path.suffix.lower() in STRUCTURE_SUFFIXES or re.search("POSCAR|CONTCAR", path.name.upper()):
+    if path.suffix.lower() in _STRUCTURE_SUFFIXES or re.search("POSCAR|CONTCAR", path.name.upper()):
         return False
     try:
         text = decode(read_bytes(path), path)

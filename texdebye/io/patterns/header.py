@@ -55,16 +55,18 @@ def read_settings(scan: Scan, text: str) -> None:
 
 
 def _read_wavelength(scan: Scan, text: str) -> None:
+    without_ratio = re.sub(rf"(?i){_ALPHA}2 ?/ ?{_ALPHA}1", "", text)
+
     def lines(key: str) -> list[float]:
         # No wavelength in Å is as small as one in metres.
         return [
             float(f"{value * _ANGSTROMS_IN.get(unit, 1e10 if value < 1e-8 else 1):.10g}")
-            for value, unit in quantities(text, key)
+            for value, unit in quantities(without_ratio, key)
         ]
 
     if alpha1 := lines(rf"{_ALPHA}1(?: wavelength)?|(?:wavelength|lambda)[ _]?1(?=[ \t]*[=:])"):
         alpha2 = lines(rf"{_ALPHA}2(?: wavelength)?|(?:wavelength|lambda)[ _]?2(?=[ \t]*[=:])")
-        ratio = number(text, rf"(?:alpha)?ratio(?: {_ALPHA}2/{_ALPHA}1)?")
+        ratio = number(without_ratio, "(?:alpha)?ratio *")
         scan.set_tube(alpha1[0], next(iter(alpha2), None), ratio)
         return
     found = lines("calibrated wavelength") or lines("wave[ _]?length|lambda|λ")
@@ -99,5 +101,5 @@ def _read_radiation(scan: Scan, text: str) -> None:
         scan.radiation = "electron"
     elif re.search(r"pdfgetn(?!3)|\b(?:nimrod|sandals)\d", text, re.I):
         scan.radiation = "neutron"
-    elif re.search("pdfgetx2", text, re.I):
+    elif re.search("pdfgetx2|get_xpdf", text, re.I):
         scan.radiation = "xray"

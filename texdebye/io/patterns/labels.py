@@ -49,10 +49,12 @@ def x_label(label: str, unit: str = "") -> XLabel | None:
     nanometres = re.search(r"(?<![a-z])(?:inv)?nm(?![a-z])|nanomet", whole)
     angstroms = re.search(r"å|\\aa|ang|(?<![a-z])(?:inv)?a(?![a-z])", whole)
     if _TWO_THETA.match(squeezed(label)):
-        return XLabel("two-theta", "rad" if "rad" in whole else "deg")
-    if name in ("q", "momentumtransfer", "scatteringvector", "qa", "qnm"):
-        per_nm = nanometres or name == "qnm"
-        return XLabel("q", "1/nm" if per_nm else "1/A" if angstroms or name == "qa" else None)
+        return XLabel(
+            "two-theta", "rad" if re.search(r"(?<![a-z])rad(?:ians?)?\b", whole) else "deg"
+        )
+    if q := re.fullmatch("q(a|nm)?1?|momentumtransfer|scatteringvector", name):
+        per_nm = nanometres or q[1] == "nm"
+        return XLabel("q", "1/nm" if per_nm else "1/A" if angstroms or q[1] else None)
     if name in ("r", "radius", "distance", "radialdistance", "atomicdistance"):
         if re.search(r"(?<![a-z])(?:mm|m|px|pixels?)(?![a-z])", whole):
             return XLabel(refusal=needs_conversion("distance on the detector"))
@@ -107,17 +109,18 @@ def y_column(labels: list[str]) -> int | None:
 
 
 def find_labels(header: list[str], width: int) -> list[str] | None:
-    """The labels of `width` columns, from the last lines of a header."""
+    """The labels of `width` columns, from the last lines of a header. Some may be empty."""
     lines = [_unmarked(line[:2000]) for line in header[-8:] if line.strip()][-5:]
     for position in reversed(range(len(lines))):
         if ways := [way for way in _splittings(lines[position]) if _are_labels(way, width)]:
             labels = next((way for way in ways if y_column(way) is not None), ways[0])
-            return _with_units(labels[:width], lines[position + 1 :])
+            return (_with_units(labels, lines[position + 1 :]) + [""] * width)[:width]
     return None
 
 
 def _unmarked(line: str) -> str:
     line = re.sub(r"^\s*(?:#L\s|[#!%'*/]+)", "", line.replace('"', ""))
+    line = re.sub(r"Distribution=\w+", "", line)  # Mantid appends it to the last label
     return re.sub(r"^\s*columns?\s*[:=]", "", line, flags=re.I).lstrip(" ").rstrip("\t ,;")
 
 
@@ -138,7 +141,7 @@ def _are_labels(labels: list[str], width: int) -> bool:
         return False
     y = y_column(labels)
     if len(labels) != width:
-        return len(labels) > width and y == 1 and x_label(labels[0]) is not None
+        return y is not None and 0 < y < width and x_label(labels[0]) is not None
     return any(map(x_label, labels)) or (y is not None and any(map(is_sigma, labels)))
 
 

@@ -41,6 +41,7 @@ class Scan:
     notices: list[Notice] = field(default_factory=list)
     # Kept, not raised, so that the file's other scans can still be chosen.
     refusal: InputError | None = None
+    label_refusal: InputError | None = None  # rests on a column's name, so the job can overrule it
 
     def notice(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
@@ -59,6 +60,12 @@ class Scan:
         self.y = counts * factor
         if np.any(factor != 1):
             self.sigma = np.sqrt(np.maximum(counts, 1)) * factor
+
+    def set_timed_counts(self, counts: Array, factor: Array, seconds: Array) -> None:
+        """As `set_counts`, for points that were counted for unequal times."""
+        self.set_counts(counts, factor / seconds)
+        self.record(intensity_unit="counts per second")
+        self.notice("unequal-times", "The counting times differ, so counts were divided by them.")
 
     def set_rate(self, rate: Array, seconds: float | None) -> None:
         """Set y in counts per second, each point counted for `seconds`."""

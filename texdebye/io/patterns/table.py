@@ -18,6 +18,8 @@ _FORTRAN = re.compile(r"([-+]?\d*\.\d*)(?:[dD]([-+]?\d+)|([-+]\d{3}))")
 _GROUPED_DIGITS = re.compile(r"(?:^|\t)-?\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?:\t|$)")
 _GROUPED_BY_FIXED_SPACE = re.compile("\\d[\xa0\u202f\u2009]\\d{3}(?![\\d])")
 _REMARK = re.compile(r"\s(?:#(?!N/A|[A-Z/0]+[!?])|!|//)")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[!%*])")
+_WORDS = re.compile(r"[^\W\d]|\d[\d/-]*[ T]?\d*:\d")
 _ROW_REMEDY = (
     "Correct or delete the line. Write numbers with one kind of decimal mark, and with no "
     "thousands separators or units."
@@ -28,6 +30,7 @@ _ROW_REMEDY = (
 class Dialect:
     delimiter: str | None  # None for any white space
     decimal_comma: bool
+    text_columns: frozenset[int] = frozenset()  # names, remarks and time stamps
 
     def cells(self, line: str) -> list[str]:
         if '"' not in line:
@@ -64,17 +67,17 @@ class Dialect:
             or (not line.isascii() and _GROUPED_BY_FIXED_SPACE.search(line))
         ):
             return None
-        if not self.decimal_comma and "_" not in line:
+        if not (self.decimal_comma or self.text_columns or "_" in line):
             try:
                 plain = list(map(float, line.split(self.delimiter)))
                 return plain if len(plain) > 1 else None
             except ValueError:
                 pass
-        if line.lstrip()[:1] in "#!%*" and not line.lstrip().startswith("#N/A"):
+        if _COMMENT.match(line):
             return None
         values = []
-        for cell in self.cells(_REMARK.split(line, maxsplit=1)[0]):
-            if (value := self.number(cell)) is None:
+        for column, cell in enumerate(self.cells(_REMARK.split(line, maxsplit=1)[0])):
+            if (value := math.nan if column in self.text_columns else self.number(cell)) is None:
                 return None
             values.append(value)
         return values if len(values) > 1 and not all(map(math.isnan, values)) else None
@@ -125,7 +128,25 @@ def _choose_dialect(lines: list[str]) -> Dialect:
     sample = filled[:: max(len(filled) // 300, 1)]
     # Wide rows cost much and tell no more.
     sample = sample[:: max(sum(map(len, sample)) // 100_000, 1)]
-    return max(_DIALECTS, key=lambda dialect: sum(bool(dialect.row(line)) for line in sample))
+    dialects = _DIALECTS + [
+        _with_text_columns(Dialect(mark, comma), sample)
+        for comma in (False, True)
+        for mark in "\t,;"
+    ]
+    return max(dialects, key=lambda dialect: sum(bool(dialect.row(line)) for line in sample))
+
+
+def _with_text_columns(dialect: Dialect, sample: list[str]) -> Dialect:
+    rows = [dialect.cells(line) for line in sample if not _COMMENT.match(line)]
+    rows = [row for row in rows if sum(dialect.number(cell) is not None for cell in row) > 1]
+    words = Counter(
+        column
+        for row in rows
+        for column, cell in enumerate(row)
+        if _WORDS.match(cell.strip()[:40]) and dialect.number(cell) is None
+    )
+    columns = frozenset(column for column, count in words.items() if count > len(rows) / 2)
+    return Dialect(dialect.delimiter, dialect.decimal_comma, columns) if columns else _DIALECTS[0]
 
 
 def _runs(lines: list[str], start: int, dialect: Dialect) -> list[Block]:
@@ -221,10 +242,15 @@ def _check_neighbours(block: Block, lines: list[str], dialect: Dialect) -> None:
         index = block.lines[end] + direction
         if not 0 <= index < len(lines) or dialect.row(lines[index]):
             continue
-        cells = dialect.cells(lines[index])
-        first = dialect.number(cells[0]) if len(cells) > 1 else None
+        line = lines[index]
+        cells = line.split("\t") if "\t" in line else dialect.cells(line)
+        if len(cells) < 2 or _COMMENT.match(line) or not line.strip(' \t,;|"'):
+            continue
+        first, last = dialect.number(cells[0]), dialect.number(cells[-1])
         if first is not None and 0.5 < (first - x[end]) / (x[end] - x[inner]) < 1.5:
             raise _bad_row(lines, index)
+        if last is not None and math.isfinite(last) and not re.fullmatch(r"\D+", cells[0]):
+            block.notices.append(_passed_over([index]))
 
 
 def _passed_over(indices: list[int]) -> Notice:

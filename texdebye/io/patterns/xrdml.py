@@ -50,8 +50,7 @@ def _read_points(scan: Scan, element: Element) -> None:
         else:
             scan.set_counts(counts * seconds, factor / seconds)
     elif seconds is not None and np.any(seconds != seconds[:1]):
-        scan.set_counts(counts, factor / seconds)
-        scan.record(intensity_unit="counts per second")
+        scan.set_timed_counts(counts, factor, seconds)
     else:
         scan.set_counts(counts, factor)
     scan.record(
