@@ -1,0 +1,250 @@
+"""Crystal structures from CIF."""
+
+import re
+
+import numpy as np
+
+from texdebye import limits
+from texdebye.io.structures import assembly, pdb
+from texdebye.io.structures.cif_syntax import Items, is_null, read_blocks
+from texdebye.io.structures.expansion import AsymmetricUnit, expand
+from texdebye.io.structures.sites import B_PER_U, u_equivalent, with_unique_labels
+from texdebye.io.structures.source import Block, Source, as_number, listing
+from texdebye.io.structures.species import Species, read_formula, read_species
+from texdebye.models.arrays import Array
+from texdebye.models.structure import Site, Structure
+
+_FRACTIONAL = [f"_atom_site_fract_{axis}" for axis in "xyz"]
+_CARTESIAN = [f"_atom_site_cartn_{axis}" for axis in "xyz"]
+_LENGTHS = [f"_cell_length_{axis}" for axis in "abc"]
+_ANGLES = [f"_cell_angle_{angle}" for angle in ("alpha", "beta", "gamma")]
+_COMPONENTS = ("11", "22", "33", "12", "13", "23")
+_SHARE = re.compile(r"(\d*\.?\d+)(?:\(\d+\))?([A-Za-z]+)", re.A)
+
+
+def read_cif(text: str, source: Source, block: Block) -> Structure:
+    blocks = [items for items in read_blocks(text, source) if _has_atoms(items)]
+    if not blocks:
+        raise source.error(
+            "the CIF lists no atom positions (_atom_site_fract_x)",
+            "Use a CIF of the structure, not of a pattern or of the cell alone.",
+        )
+    items = blocks[source.choose([items.block.name for items in blocks], block, "block")]
+    is_fractional = bool(items.column(*_FRACTIONAL) or not items.column(*_CARTESIAN))
+    if not is_fractional and "_atom_site_label_asym_id" in items.values:
+        return pdb.read_mmcif(items.block, source)
+    tags = _FRACTIONAL if is_fractional else _CARTESIAN
+    count = max(len(items.values.get(tag, [])) for tag in tags)
+    source.check_count(count, limits.ATOMS)
+    rows = _Rows(items, count, source)
+    lattice = _lattice(items, source) if is_fractional or items.column(*_LENGTHS) else None
+    formula = read_formula(items.text("_chemical_formula_sum"))
+    sites, row_of = _sites(rows, lattice, formula, tags)
+    coordinates = np.array([[rows.coordinate(tag, row) for tag in tags] for row in row_of])
+    site_of = np.arange(len(sites))
+    if lattice is None:
+        return assembly.cluster(coordinates, site_of, sites, source)
+    if not is_fractional:
+        source.note("frame", "the Cartesian coordinates are taken with x along a and z along c*.")
+        coordinates = coordinates @ np.linalg.inv(lattice)
+    stated = rows.column(
+        "_atom_site_site_symmetry_multiplicity", "_atom_site_symmetry_multiplicity"
+    )
+    unit = AsymmetricUnit(
+        lattice,
+        coordinates,
+        site_of,
+        sites,
+        operators=_operators(items, source),
+        hall=items.text("_space_group_name_hall", "_symmetry_space_group_name_hall"),
+        symbol=items.text(
+            "_space_group_name_h-m_alt",
+            "_symmetry_space_group_name_h-m",
+            "_space_group_name_h-m_full",
+            "_space_group_name_h-m_ref",
+            "_space_group_name_h-m",
+        ),
+        number=items.text("_space_group_it_number", "_symmetry_int_tables_number"),
+        setting_code=items.text("_space_group_it_coordinate_system_code"),
+        multiplicities={
+            index: round(value)
+            for index, row in enumerate(row_of)
+            if (value := as_number(stated[row]))
+        },
+        formula=formula,
+        units=as_number(items.text("_cell_formula_units_z")),
+        density=as_number(items.text("_exptl_crystal_density_diffrn")),
+    )
+    return expand(unit, source)
+
+
+class _Rows:
+    """The table of atom sites."""
+
+    def __init__(self, items: Items, count: int, source: Source) -> None:
+        self.items, self.count, self.source = items, count, source
+        self.labels = self.column("_atom_site_label", "_atom_site_type_symbol")
+
+    def column(self, *tags: str) -> list[str]:
+        for tag in tags:
+            if values := self.items.column(tag):
+                if len(values) != self.count:
+                    raise self.source.error(
+                        f"there are {len(values)} values for {self.count} atoms",
+                        "Put all _atom_site items in one loop.",
+                        self.items.place(tag),
+                    )
+                return values
+        return ["?"] * self.count
+
+    def place(self, tag: str, row: int) -> str:
+        return f"{self.items.place(tag)}, row {row + 1} ({self.labels[row][:20]})"
+
+    def numbers(self, tag: str) -> list[float | None]:
+        return [
+            None if is_null(value) else self.source.number(value, self.place(tag, row))
+            for row, value in enumerate(self.column(tag))
+        ]
+
+    def coordinate(self, tag: str, row: int) -> float:
+        values = self.items.values.get(tag, [])
+        if len(values) != self.count:
+            raise self.source.error(f"{tag} is not in the loop of atoms", "Add it.")
+        if values[row] == ".":  # some ICSD exports shorten "0." to this
+            self.source.note("coordinate", "coordinates written as '.' are read as 0.")
+            return 0.0
+        return self.source.number(values[row], self.place(tag, row))
+
+
+def _has_atoms(items: Items) -> bool:
+    return bool(items.column(*_FRACTIONAL, *_CARTESIAN)) or bool(
+        items.column("_atom_site_label") and "." in items.values.get(_FRACTIONAL[0], [])
+    )
+
+
+def _lattice(items: Items, source: Source) -> Array:
+    if missing := [tag for tag in _LENGTHS if not items.text(tag)]:
+        raise source.error(
+            f"the cell is incomplete: there is no {listing(missing)}",
+            "Add it to the block that lists the atoms.",
+            f"block '{items.block.name}'",
+        )
+    if missing := [tag for tag in _ANGLES if not items.text(tag)]:
+        source.note("cell", f"there is no {listing(missing)}: 90° is assumed.")
+    cell = [source.number(items.text(tag) or "90", items.place(tag)) for tag in _LENGTHS + _ANGLES]
+    return assembly.checked_cell(cell, source, items.place(_LENGTHS[0]))
+
+
+def _operators(items: Items, source: Source) -> list[str]:
+    if any("_ssg_" in tag for tag in items.values):
+        raise source.error(
+            "this is a modulated structure, in a superspace group",
+            "Export its average structure, or a supercell.",
+        )
+    listed = items.column("_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz")
+    if not listed and (magnetic := items.column("_space_group_symop_magn_operation_xyz")):
+        magnetic = magnetic + items.column("_space_group_symop_magn_centering_xyz")
+        return [operator.rpartition(",")[0] for operator in magnetic]
+    # Without quotes, "x, y, z" is three values.
+    joined = re.sub(r",\n|\n,\n?", ",", "\n".join(listed))
+    return joined.split("\n") if listed else []
+
+
+def _sites(
+    rows: _Rows, lattice: Array | None, formula: dict[str, float], position_tags: list[str]
+) -> tuple[tuple[Site, ...], list[int]]:
+    """The sites, and the row of each."""
+    source = rows.source
+    types, flags = rows.column("_atom_site_type_symbol"), rows.column("_atom_site_calc_flag")
+    occupancies = rows.numbers("_atom_site_occupancy")
+    displacements = _displacements(rows, lattice)
+    positions = [rows.column(tag) for tag in position_tags]
+    sites, row_of, unplaced, unknown = [], [], [], []
+    for row, label in enumerate(rows.labels):
+        if flags[row].lower() == "dum" or all(column[row] == "?" for column in positions):
+            unplaced.append(label)
+            continue
+        occupancy = occupancies[row]
+        if occupancy is None and "_atom_site_occupancy" in rows.items.values:
+            unknown.append(label)
+        mixture = _mixture(rows, row, types[row], formula)
+        for kind, share in mixture:
+            name = kind.element if is_null(label) else label
+            name = f"{name}_{kind.element}" if len(mixture) > 1 else name
+            share *= 1.0 if occupancy is None else occupancy
+            u_iso = displacements[row]
+            sites.append(Site(name, kind.element, share, u_iso, kind.charge, kind.isotope))
+            row_of.append(row)
+    if not sites:
+        raise source.error("no atom has a position", "Use a CIF with coordinates.")
+    if unplaced:
+        source.note("skipped-atoms", f"left out, for want of a position: {listing(unplaced)}.")
+    if unknown:
+        source.note("occupancy", f"the occupancy of {listing(unknown)} is not given: 1 is assumed.")
+    return with_unique_labels(sites), row_of
+
+
+def _mixture(
+    rows: _Rows, row: int, written: str, formula: dict[str, float]
+) -> list[tuple[Species, float]]:
+    """The species of a row and their shares. The Pauling File writes '0.6Mn + 0.4Fe'."""
+    is_label = is_null(written)
+    place = rows.place("_atom_site_label" if is_label else "_atom_site_type_symbol", row)
+    name = rows.labels[row] if is_label else re.sub("<su[bp]>.*?</su[bp]>", "", written)
+    parts = [(name, 1.0)]
+    shares = [_SHARE.fullmatch(part.strip()) for part in name.split("+")]
+    if not is_label and "." in name and all(shares):
+        parts = [(match[2], float(match[1])) for match in shares if match]
+    elif re.search(r"[A-Za-z)]\s*[+/,]\s*[\d.]*[A-Za-z]", name) and not is_label:
+        raise rows.source.error(
+            f"'{name[:40]}' mixes elements", "Give each a row with its occupancy.", place
+        )
+    return [
+        (read_species(part, rows.source, place, is_label=is_label, expected=formula), share)
+        for part, share in parts
+    ]
+
+
+def _displacements(rows: _Rows, lattice: Array | None) -> list[float | None]:
+    """U in Å² of each row."""
+    u_iso = rows.numbers("_atom_site_u_iso_or_equiv")
+    b_iso = rows.numbers("_atom_site_b_iso_or_equiv")
+    values = [u or (b / B_PER_U if b else None) for u, b in zip(u_iso, b_iso, strict=True)]
+    equivalents = _equivalents(rows, lattice) if lattice is not None else {}
+    disagree = []
+    for row, label in enumerate(rows.labels):
+        stated, equivalent = values[row], equivalents.get(label.lower())
+        if equivalent and not (stated and abs(stated - equivalent) < 0.25 * abs(equivalent)):
+            values[row] = equivalent
+            disagree += [label] if stated else []
+    if disagree:
+        rows.source.note(
+            "inconsistent-u",
+            f"the isotropic and anisotropic displacement parameters of {listing(disagree)} "
+            "disagree. The anisotropic ones are used.",
+        )
+    return values
+
+
+def _equivalents(rows: _Rows, lattice: Array) -> dict[str, float]:
+    """U_eq in Å² by label, in lower case."""
+    items = rows.items
+    labels = items.column("_atom_site_aniso_label") or rows.labels
+    found = {}
+    for kind, scale in (("beta", 1.0), ("b", 1 / B_PER_U), ("u", 1.0)):
+        tags = [f"_atom_site_aniso_{kind}_{component}" for component in _COMPONENTS]
+        columns = [items.values.get(tag, ["."] * len(labels)) for tag in tags]
+        if any(len(column) != len(labels) for column in columns):
+            raise rows.source.error(
+                "the anisotropic parameters do not match their labels",
+                "Put them in one loop with _atom_site_aniso_label.",
+                items.place(tags[0]),
+            )
+        for label, *words in zip(labels, *columns, strict=True):
+            if not any(map(is_null, words[:3])):
+                tensor = [
+                    0.0 if is_null(word) else rows.source.number(word, f"{tag} of {label}")
+                    for tag, word in zip(tags, words, strict=True)
+                ]
+                found[label.lower()] = scale * u_equivalent(tensor, lattice, is_beta=kind == "beta")
+    return found

@@ -1,0 +1,119 @@
+"""From a path to the reader for its format."""
+
+import re
+import zlib
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from texdebye import limits
+from texdebye.errors import InputError
+from texdebye.io.structures import ase_formats
+from texdebye.io.structures.cif import read_cif
+from texdebye.io.structures.pdb import read_pdb
+from texdebye.io.structures.source import Block, Source, plain
+from texdebye.io.structures.stru import read_stru
+from texdebye.io.structures.xyz import is_atom_row, read_xyz
+from texdebye.io.text import decode, read_bytes
+from texdebye.models.structure import Structure
+
+Reader = Callable[[str, Source, Block], Structure]
+
+_READERS: dict[str, Reader] = {
+    **dict.fromkeys((".cif", ".mcif", ".mmcif"), read_cif),
+    **dict.fromkeys((".xyz", ".extxyz"), read_xyz),
+    **dict.fromkeys((".pdb", ".ent"), read_pdb),
+    **dict.fromkeys((".stru", ".rstr"), read_stru),
+    **dict.fromkeys((".vasp", ".poscar"), ase_formats.read_poscar),
+    **{
+        name: partial(ase_formats.read_with_ase, kind=kind)
+        for name, kind in (ase_formats.SUFFIXES | ase_formats.NAMES).items()
+    },
+}
+_HEAD = 2**16
+
+
+def read_structure(path: str | PathLike[str], *, block: Block = None) -> Structure:
+    """The crystal or cluster in a file, with lengths in Å.
+
+    `block` picks one of several CIF blocks, frames or models, by name or by number from 1.
+    """
+    path = Path(path)
+    source, text = Source(str(path)), _text(path)
+    reader = _by_name(path) or _by_content(text)
+    if reader is None:
+        raise source.error(
+            "this is not a structure in a known format",
+            "Export it as CIF, xyz, PDB, POSCAR or PDFfit .stru.",
+        )
+    with np.errstate(all="ignore"):  # absurd numbers are refused by the checks that follow
+        return reader(text, source, block)
+
+
+def is_structure_file(path: str | PathLike[str]) -> bool:
+    """Whether `read_structure` is the reader for a file. A CIF must list atom positions."""
+    path = Path(path)
+    reader = _by_name(path)
+    if reader not in (None, read_cif):
+        return True
+    try:
+        return _by_content(_text(path)) is not None
+    except InputError:
+        return False
+
+
+def _text(path: Path) -> str:
+    data = read_bytes(path)
+    if data.startswith(b"\x1f\x8b"):
+        data = _unpacked(data, path)
+    return plain(decode(data, path))
+
+
+def _unpacked(data: bytes, path: Path) -> bytes:
+    parts, room = [], limits.ARCHIVE_BYTES
+    while data.startswith(b"\x1f\x8b"):
+        member = zlib.decompressobj(wbits=31)
+        try:
+            parts.append(member.decompress(data, room + 1))
+        except zlib.error:
+            break
+        room -= len(parts[-1])
+        if room < 0:
+            raise InputError(
+                f"the archive unpacks to more than the limit of {limits.ARCHIVE_BYTES:,} bytes",
+                "Check that it is the right file.",
+                path,
+            )
+        if not member.eof:
+            break
+        data = member.unused_data
+    else:
+        return b"".join(parts)
+    raise InputError("the gzip archive is damaged or cut short", "Copy it again.", path)
+
+
+def _by_name(path: Path) -> Reader | None:
+    name = path.name.lower().removesuffix(".gz").removesuffix(".txt")
+    suffix = Path(name).suffix
+    if not suffix and re.search("poscar|contcar", name):
+        return ase_formats.read_poscar
+    return _READERS.get(suffix) or _READERS.get(name)
+
+
+def _by_content(text: str) -> Reader | None:
+    head = text[:_HEAD]
+    if re.search(r"_atom_site[._](fract|cartn)_x", text, re.I):
+        return read_cif
+    if re.search(r"^(ATOM  |HETATM).{24}[ \d-]{4}\.\d", text, re.M):
+        return read_pdb
+    if re.search(r"^cell\s", head, re.M) and re.search(r"^atoms\b", head, re.M):
+        return read_stru
+    if ase_formats.is_poscar(head):
+        return ase_formats.read_poscar
+    rows = [line.strip() for line in head.split("\n") if line.strip()][2:12]
+    if rows and all(re.match(r"[A-Z][A-Za-z]?[^A-Za-z]", r) and is_atom_row(r) for r in rows):
+        return read_xyz
+    return None

@@ -1,0 +1,154 @@
+"""Sites from per-atom values: their labels, occupancies and displacement parameters."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from texdebye.io.structures.source import Source, listing
+from texdebye.io.structures.species import Species
+from texdebye.models.arrays import Array, Indices
+from texdebye.models.composition import FULL, symbol
+from texdebye.models.structure import Site
+
+B_PER_U = 8 * np.pi**2
+# Names of per-atom columns in extended xyz and in ase.Atoms.arrays, in lower case.
+OCCUPANCY_COLUMNS = ("occupancy", "occupancies", "occ")
+U_COLUMNS = {"u_iso": 1.0, "uiso": 1.0} | dict.fromkeys(
+    ("b_iso", "biso", "bfactor", "b_factor"), 1 / B_PER_U
+)
+_LARGE_U = 0.5  # Å²
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def factorise(values: Iterable[Key]) -> tuple[list[Key], Indices]:
+    """The distinct values in the order they appear, and the index of each value among them."""
+    seen: dict[Key, int] = {}
+    index = np.array([seen.setdefault(value, len(seen)) for value in values], dtype=np.intp)
+    return list(seen), index
+
+
+def group_sites(
+    species: Sequence[Species], species_of: Indices, columns: Mapping[str, Any], source: Source
+) -> tuple[tuple[Site, ...], Indices]:
+    """One site for each distinct species, occupancy and u, and the site of each atom.
+
+    `columns` holds per-atom values by name. A displacement parameter of 0 or NaN is absent.
+    """
+    columns = {name.lower(): values for name, values in columns.items()}
+    count = len(species_of)
+    occupancy, u_iso = np.ones(count), np.zeros(count)
+    if name := next((name for name in OCCUPANCY_COLUMNS if name in columns), None):
+        occupancy = _column(columns[name], name, count, source)
+        if not occupancy.any():
+            source.note("occupancy", "every occupancy is 0, so the column is ignored.")
+            occupancy = np.ones(count)
+    if name := next((name for name in U_COLUMNS if name in columns), None):
+        u_iso = _column(columns[name], name, count, source) * U_COLUMNS[name]
+        u_iso[np.isnan(u_iso)] = 0
+    species, merged = factorise(species)
+    key = merged[species_of]
+    for values in (occupancy, u_iso):
+        if (values != values[:1]).any():
+            key = np.unique(key, return_inverse=True)[1] * count
+            key += np.unique(values, return_inverse=True)[1]
+    _, first, site_of = np.unique(key, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    first = first[order]
+    kinds = [species[index] for index in merged[species_of[first]]]
+    sites = [
+        Site("", kind.element, share, u or None, kind.charge, kind.isotope)
+        for kind, share, u in zip(
+            kinds, occupancy[first].tolist(), u_iso[first].tolist(), strict=True
+        )
+    ]
+    return _labelled(sites), np.argsort(order)[site_of]
+
+
+def with_unique_labels(sites: Sequence[Site]) -> tuple[Site, ...]:
+    """Repeats of the label Fe become Fe_2, Fe_3, …"""
+    taken = {site.label for site in sites}
+    seen: Counter[str] = Counter()
+    result = []
+    for site in sites:
+        label = site.label
+        seen[label] += 1
+        if seen[label] > 1:
+            while f"{label}_{seen[label]}" in taken:
+                seen[label] += 1
+            site = replace(site, label=f"{label}_{seen[label]}")
+        result.append(site)
+    return tuple(result)
+
+
+def checked_sites(sites: Sequence[Site], source: Source) -> tuple[Site, ...]:
+    """The sites, less any displacement parameter that cannot be; notes what is odd or missing."""
+    for site in sites:
+        if not 0 <= site.occupancy <= 2:
+            raise source.error(
+                f"the occupancy is {site.occupancy:g}",
+                "Give it as a fraction from 0 to 1.",
+                f"site {site.label}",
+            )
+        if site.u_iso is not None and not abs(site.u_iso) < 1e3:
+            raise source.error(f"U is {site.u_iso:g} Å²", "Correct it.", f"site {site.label}")
+    if not any(site.occupancy for site in sites):
+        raise source.error("every occupancy is 0", "Give occupancies from 0 to 1, or none.")
+    if over := listing(site.label for site in sites if site.occupancy > FULL):
+        source.note("occupancy", f"the occupancy of {over} is above 1. It is used as written.")
+    if negative := listing(site.label for site in sites if (site.u_iso or 0) < 0):
+        source.note("negative-u", f"the negative displacement parameter of {negative} is ignored.")
+    if large := listing(site.label for site in sites if (site.u_iso or 0) >= _LARGE_U):
+        source.note(
+            "large-u",
+            f"U of {large} is {_LARGE_U} Å² or more, which suggests a placeholder, or B written "
+            "as U. It is used as written unless the job sets u_iso.",
+        )
+    sites = [
+        site if site.u_iso is None or site.u_iso > 0 else replace(site, u_iso=None)
+        for site in sites
+    ]
+    if missing := listing(site.label for site in sites if site.u_iso is None):
+        source.note(
+            "missing-u", f"there is no displacement parameter for {missing}. Set u_iso in the job."
+        )
+    return tuple(sites)
+
+
+def u_equivalent(tensor: Sequence[float], lattice: Array, *, is_beta: bool = False) -> float:
+    """U_eq in Å² from U (or the dimensionless β) in the order 11, 22, 33, 12, 13, 23."""
+    matrix = np.array(tensor)[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+    reciprocal = np.linalg.norm(np.linalg.inv(lattice), axis=0)
+    scale = 1 / (2 * np.pi**2) if is_beta else np.outer(reciprocal, reciprocal)
+    return float((matrix * scale * (lattice @ lattice.T)).sum() / 3)
+
+
+def _column(values: Any, name: str, count: int, source: Source) -> Array:
+    try:
+        return np.array(values, dtype=float).reshape(count)
+    except (TypeError, ValueError):
+        raise source.error(f"'{name}' is not one number an atom", "Correct or remove it.") from None
+
+
+def _labelled(sites: list[Site]) -> tuple[Site, ...]:
+    """Each site takes the simplest name that is its alone: Fe, else Fe3+ or 57Fe, else Fe1."""
+    symbols = [symbol(site) for site in sites]
+    full = [_full_name(site, name) for site, name in zip(sites, symbols, strict=True)]
+    symbol_counts, full_counts = Counter(symbols), Counter(full)
+    serial: Counter[str] = Counter()
+    result = []
+    for site, name, full_name in zip(sites, symbols, full, strict=True):
+        if symbol_counts[name] > 1:
+            serial[name] += 1
+            name = full_name if full_counts[full_name] == 1 else f"{name}{serial[name]}"
+        result.append(replace(site, label=name))
+    return tuple(result)
+
+
+def _full_name(site: Site, name: str) -> str:
+    mass = site.isotope if site.isotope and name == site.element else ""
+    charge = f"{abs(site.charge)}{'+' if site.charge > 0 else '-'}" if site.charge else ""
+    return f"{mass}{name}{charge}"

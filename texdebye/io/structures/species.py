@@ -1,0 +1,105 @@
+"""Elements, ions and isotopes from the names that files give to atoms."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import gemmi
+
+from texdebye.io.structures.source import Source
+
+ELEMENTS = tuple(gemmi.Element(number).name for number in range(1, 119))
+_HYDROGENS = {"D": 2, "T": 3}
+_SYMBOLS = {*ELEMENTS, *_HYDROGENS}
+_NAME = re.compile(r"(\d{1,3})?([A-Za-z]+)(.*)", re.A | re.S)
+_WATER = re.compile(r"wat|h2o|d2o|ow(?![a-z])", re.I)
+_PLACEHOLDER = re.compile(r"vac|void|dum|nan$|none$|null$|unk", re.I)
+
+
+class Species(NamedTuple):
+    element: str
+    charge: int = 0
+    isotope: int | None = None
+
+
+def read_species(
+    name: str,
+    source: Source,
+    place: str | None,
+    *,
+    is_label: bool = False,
+    expected: Collection[str] = (),
+) -> Species:
+    """The species called `name`: Fe, FE, Fe3+, Fe+3, D, 57Fe, or a label such as Fe1 or OH2.
+
+    A label (`is_label`) is free text, so `expected`, the symbols in the formula, settles doubts.
+    """
+    match = _NAME.fullmatch(name.strip())
+    if match and _WATER.match(name):
+        source.note("element", "water sites are read as O, without their hydrogen.")
+        return Species("O")
+    symbol = _symbol(match[2], source, is_label, expected) if match else None
+    if not match or not symbol:
+        raise source.error(
+            f"'{name[:40]}' names no element",
+            "Give the element in _atom_site_type_symbol."
+            if is_label
+            else "Write the element's symbol, such as Fe or Fe3+.",
+            place,
+        )
+    charge = _charge(match[3], is_label)
+    if symbol in _HYDROGENS:
+        return Species("H", charge, _HYDROGENS[symbol])
+    isotope = int(match[1]) if match[1] and not is_label else None
+    if isotope is not None and isotope not in _isotopes(symbol):
+        raise source.error(f"{symbol} has no isotope {isotope}", f"Correct '{name[:40]}'.", place)
+    return Species(symbol, charge, isotope)
+
+
+def read_formula(text: str) -> dict[str, float]:
+    """The amounts in a sum formula such as 'Ca2 Nb O6'; empty if it is anything else."""
+    term = r"([A-Z][a-z]?)(\d+\.?\d*|\.\d+)?"
+    text = re.sub(r"[\s~]", "", text)
+    if len(text) > 300 or re.sub(term, "", text, flags=re.A):
+        return {}
+    amounts: dict[str, float] = {}
+    for symbol, amount in re.findall(term, text, re.A):
+        amounts[symbol] = amounts.get(symbol, 0.0) + float(amount or 1)
+    return amounts if amounts.keys() <= _SYMBOLS else {}
+
+
+def _symbol(letters: str, source: Source, is_label: bool, expected: Collection[str]) -> str | None:
+    if _PLACEHOLDER.match(letters):
+        return None
+    readings = dict.fromkeys([letters[:2].capitalize(), letters[0].upper()])
+    options = [symbol for symbol in readings if symbol in _SYMBOLS]
+    if letters.capitalize() in _SYMBOLS and not is_label:
+        return letters.capitalize()
+    if in_formula := [symbol for symbol in options if symbol in expected]:
+        options = in_formula
+    elif options == ["W"] and "O" in expected:
+        source.note("element", "sites labelled W are read as the O of water: the formula has no W.")
+        return "O"
+    elif options == ["T"] or (options == ["D"] and len(letters) > 1):
+        return None  # T1 is a tetrahedral site, not tritium
+    if not options:
+        return None
+    certain = letters.startswith(options[0]) and len(options[0]) == min(len(letters), 2)
+    if not certain and not (in_formula and len(options) == 1):
+        source.note("element", f"atoms named '{letters[:20]}' are read as {options[0]}.")
+    return options[0]
+
+
+def _charge(suffix: str, is_label: bool) -> int:
+    if match := re.fullmatch(r"(\d(?:\.\d+)?)?([-+])", suffix, re.A):
+        return round(float(match[2] + (match[1] or "1")))
+    # In a label, O-2 is the second oxygen.
+    if re.fullmatch(r"[-+]\d(\.\d+)?", suffix, re.A) and not (is_label and suffix[0] == "-"):
+        return round(float(suffix))
+    return 0
+
+
+def _isotopes(symbol: str) -> list[int]:
+    import periodictable
+
+    return list(periodictable.elements.symbol(symbol).isotopes)
