@@ -154,6 +154,7 @@ def test_q_limits_among_similar_keys(read):
             "".join(f"{x:.1f},{y:.1f}\n".replace(".", ",") for x, y in zip(X, Y, strict=True)),
             "both",
         ),
+        ("".join(f"{x},{y + 900:,.0f}\n" for x, y in zip(X, Y, strict=True)), "thousands"),
         (rows(Y, X), "neither rises nor falls"),
         (rows(np.arange(24), X, Y), "number the rows"),
         ("# The X-axis unit is: Time-of-flight\n" + THREE, "time of flight"),
@@ -183,6 +184,17 @@ def test_lines_passed_over_are_reported(read, text):
     pattern = read(text)
     assert codes(pattern) == ["lines-ignored"]
     assert_allclose([pattern.x, pattern.y], [X, Y])
+
+
+def test_settings_that_look_like_a_row(read):
+    pattern = read("1.54 300\n# 2theta I\n" + TWO)
+    assert (pattern.kind, pattern.x[0], codes(pattern)) == ("two-theta", 20, ["lines-ignored"])
+    assert codes(read("1.54 300\n" + TWO)) == ["stray-point"]
+
+
+def test_comma_that_may_separate_thousands(read):
+    assert codes(read("20;1,234\n21;987\n22;1,500\n")) == ["decimal-comma"]
+    assert codes(read("20;1,234\n21;0,987\n22;1,500\n")) == []
 
 
 @pytest.mark.parametrize("cell", ["nan", "", "#DIV/0!", "-1.#IND", "******"])

@@ -8,7 +8,15 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns import header, labels
-from texdebye.io.patterns.scan import AXIS_OF_KIND, Axis, Scan, is_whole, squeezed, wrong_axis
+from texdebye.io.patterns.scan import (
+    AXIS_OF_KIND,
+    Axis,
+    Scan,
+    check_points,
+    is_whole,
+    squeezed,
+    wrong_axis,
+)
 from texdebye.io.patterns.sectors import read_sectors
 from texdebye.io.patterns.table import Block, Dialect, read_blocks
 from texdebye.models.arrays import Array
@@ -34,6 +42,7 @@ _CHOOSE = "Choose with `columns: [x, y]` or `[x, y, sigma]`, counted from 1."
 
 
 def read_columns(text: str, suffix: str, columns: Sequence[int] | None) -> list[Scan]:
+    check_points(text.count("\n") / 3)  # before the lines take up memory
     lines = text.split("\n")
     marker = re.search(r"^#+ *start data.*", text, re.M | re.I)
     blocks, dialect = read_blocks(lines, text.count("\n", 0, marker.start()) if marker else 0)

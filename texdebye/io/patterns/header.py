@@ -10,7 +10,7 @@ _ALPHA = r"(?:k[-_ ]?)?(?:alpha|α)[-_ ]?"
 
 
 def header_text(lines: list[str]) -> str:
-    return "\n".join(line[:400] for line in lines[:2000])
+    return "\n".join(re.sub(r"[ \t]{3,}", "  ", line[:400]) for line in lines[:2000])
 
 
 def word(text: str, key: str) -> str | None:

@@ -119,7 +119,7 @@ def find_labels(header: list[str], width: int) -> list[str] | None:
 
 
 def _unmarked(line: str) -> str:
-    line = re.sub(r"^\s*(?:#L\s|[#!%'*/]+)", "", line.replace('"', ""))
+    line = re.sub(r"^\s*(?:#L\s|[#!%'*/]+)", "", re.sub('["<>]', "", line))
     line = re.sub(r"Distribution=\w+", "", line)  # Mantid appends it to the last label
     return re.sub(r"^\s*columns?\s*[:=]", "", line, flags=re.I).lstrip(" ").rstrip("\t ,;")
 

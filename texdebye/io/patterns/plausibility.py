@@ -44,6 +44,13 @@ def question_conventions(scan: Scan) -> None:
             f"Q reaches {scan.x[-1]:g} and the file states no unit; it is read as 1/Å. "
             "If it is in 1/nm, set `x_unit: 1/nm`.",
         )
+    gaps = np.diff(scan.x)
+    if len(gaps) > 10 and scan.x[0] != 0 and gaps[0] > 10 * gaps[1:].max():
+        scan.notice(
+            "stray-point",
+            f"The point at x = {scan.x[0]:g} lies far from all others, and may be a line of "
+            "settings. Leave it out with `range`.",
+        )
     tail = scan.y[..., -max(len(scan.x) // 4, 1) :]
     if (tail := tail[tail != 0]).size < 5:
         return

@@ -19,6 +19,7 @@ from texdebye.io.patterns.table import read_blocks
 
 MEMBERS = r"(?:.*[/\\])?Profile\d+\.txt"
 MARKER = re.compile(r"^[ \t]*\*(?:RAS_HEADER_START|RAS_INT_START|MEAS_SCAN_AXIS_X)", re.M)
+_TWO_THETA_AXES = ("twotheta", "theta2theta", "thetatwotheta", "2")  # Shift JIS garbles the θ
 _KEY = re.compile(r"^[ \t]*[*#]([\w-]+)[ \t=]+(.*)", re.M)
 # Where a .rasx keeps what a .ras has under these keys.
 _RASX_PATHS = {
@@ -99,7 +100,7 @@ def _read_scan(name: str, keys: dict[str, str], axes: dict[str, str], lines: lis
         scan.refusal = error
     if not axis:
         scan.notice("axis-assumed", "The file names no scan axis; it is taken to be 2θ.")
-    elif not squeezed(axis).startswith(("twotheta", "2theta", "theta2theta", "thetatwotheta")):
+    elif not squeezed(axis).startswith(_TWO_THETA_AXES):
         scan.refusal = wrong_axis(axis)
     _read_lines(scan, keys, axes)
     scan.record(

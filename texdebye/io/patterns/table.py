@@ -17,6 +17,8 @@ _MISSING = re.compile(r"|[-?.]|--|n/?a|null|none|\*+|#[a-z/0]+[!?]?|-?1\.#\w+|-?
 _FORTRAN = re.compile(r"([-+]?\d*\.\d*)(?:[dD]([-+]?\d+)|([-+]\d{3}))")
 _GROUPED_DIGITS = re.compile(r"(?:^|\t)-?\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?:\t|$)")
 _GROUPED_BY_FIXED_SPACE = re.compile("\\d[\xa0\u202f\u2009]\\d{3}(?![\\d])")
+# No number of its own is written as 012.
+_SPLIT_THOUSANDS = re.compile(r"\d[ ,]+[1-9]\d{0,2}[ ,]0\d\d(?!\d)")
 _REMARK = re.compile(r"\s(?:#(?!N/A|[A-Z/0]+[!?])|!|//)")
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[!%*])")
 _WORDS = re.compile(r"[^\W\d]|\d[\d/-]*[ T]?\d*:\d")
@@ -99,7 +101,7 @@ class Block:
 
 def read_blocks(lines: list[str], start: int = 0) -> tuple[list[Block], Dialect]:
     """The tables in `lines[start:]`. A line of data is never passed over in silence."""
-    check_points((len(lines) - start) / 2 - 1000)  # every other line may be blank
+    check_points(sum(map(bool, lines[start:])) - 1000)  # at once, with room for a header
     check_points(max(map(len, lines), default=0) / 32)
     dialect = _choose_dialect(lines[start:])
     blocks = _join(_runs(lines, start, dialect), lines)
@@ -117,6 +119,7 @@ def read_blocks(lines: list[str], start: int = 0) -> tuple[list[Block], Dialect]
         block.header, header = header, []
         _square(block, lines, dialect)
         _check_neighbours(block, lines, dialect)
+        _check_thousands(block, lines, dialect)
         tables.append(block)
     for block in tables:
         block.notices += notices[:3]
@@ -194,9 +197,15 @@ def _join(runs: list[Block], lines: list[str]) -> list[Block]:
 def _carries_on(before: Block, after: Block) -> bool:
     if len(before.rows[-1]) != len(after.rows[0]):
         return False
+    gap = after.rows[0][0] - before.rows[-1][0]
+    # A line or two of numbers in a header are not the first rows of the table below.
+    if len(before.rows) < 3 <= len(after.rows) and not (
+        0 < abs(gap) < 5 * abs(after.rows[1][0] - after.rows[0][0])
+    ):
+        return False
     known = before.rows if len(before.rows) > 1 else after.rows
     trend = known[-1][0] - known[0][0]
-    return not (after.rows[0][0] - before.rows[-1][0]) * trend < 0
+    return not gap * trend < 0
 
 
 def _square(block: Block, lines: list[str], dialect: Dialect) -> None:
@@ -251,6 +260,20 @@ def _check_neighbours(block: Block, lines: list[str], dialect: Dialect) -> None:
             raise _bad_row(lines, index)
         if last is not None and math.isfinite(last) and not re.fullmatch(r"\D+", cells[0]):
             block.notices.append(_passed_over([index]))
+
+
+def _check_thousands(block: Block, lines: list[str], dialect: Dialect) -> None:
+    """Catch thousands separators that pass for delimiters or decimal marks."""
+    sample = block.lines[:: max(len(block.lines) // 1000, 1)]
+    if not dialect.decimal_comma:
+        for index in sample:
+            if _SPLIT_THOUSANDS.search(lines[index][:400]):
+                raise _bad_row(lines, index)
+    elif not np.any(block.values[:, 0] % 1) and not any(
+        re.search(r",(?!\d{3}(?![\deE]))\d|(?<!\d)0,", lines[index]) for index in sample
+    ):
+        message = "Commas were read as decimal marks. If they separate thousands, remove them."
+        block.notices.append(Notice("decimal-comma", message))
 
 
 def _passed_over(indices: list[int]) -> Notice:
