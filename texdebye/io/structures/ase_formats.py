@@ -1,7 +1,7 @@
 """The formats that ase reads for us.
 
 ase is never left to pick a format, or to open a path: some of its readers unpickle, follow
-includes or open databases. Those here only parse the text that they are handed.
+includes, open databases or start programs. Those here only parse the text that they are handed.
 """
 
 import io
@@ -16,15 +16,13 @@ from texdebye.io.structures.source import Block, Source, as_number
 from texdebye.models.structure import Structure
 
 SUFFIXES = {
-    ".cell": "castep-cell",
     ".cfg": "cfg",
     ".gen": "gen",
-    ".gro": "gromacs",
     ".mol": "mol",
     ".pwi": "espresso-in",
     ".xsf": "xsf",
 }
-NAMES = {"geometry.in": "aims", "xdatcar": "vasp-xdatcar"}
+NAMES = {"geometry.in": "aims"}
 
 
 class _Text(io.StringIO):

@@ -114,7 +114,7 @@ def wrapped(fractional: Array) -> Array:
 
 def is_crowded(structure: Structure) -> bool:
     """Whether far more atoms lie in 1 Å³ than can; a search for pairs would then never end."""
-    weights = np.maximum(structure.occupancies, 0.05)
+    weights = structure.occupancies.clip(0.05, 1)
     lattice = structure.lattice
     if lattice is not None and weights.sum() > 4 * abs(np.linalg.det(lattice)):
         return True

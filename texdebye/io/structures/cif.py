@@ -29,10 +29,13 @@ def read_cif(text: str, source: Source, block: Block) -> Structure:
             "the CIF lists no atom positions (_atom_site_fract_x)",
             "Use a CIF of the structure, not of a pattern or of the cell alone.",
         )
+    if len(blocks) == 1 and _is_macromolecular(blocks[0]):
+        is_name = str(block).lower() == blocks[0].block.name.lower()
+        return pdb.read_mmcif(blocks[0].block, source, None if is_name else block)
     items = blocks[source.choose([items.block.name for items in blocks], block, "block")]
     is_fractional = bool(items.column(*_FRACTIONAL) or not items.column(*_CARTESIAN))
-    if not is_fractional and "_atom_site_label_asym_id" in items.values:
-        return pdb.read_mmcif(items.block, source)
+    if _is_macromolecular(items):
+        return pdb.read_mmcif(items.block, source, None)
     tags = _FRACTIONAL if is_fractional else _CARTESIAN
     count = max(len(items.values.get(tag, [])) for tag in tags)
     source.check_count(count, limits.ATOMS)
@@ -120,6 +123,10 @@ def _has_atoms(items: Items) -> bool:
     return bool(items.column(*_FRACTIONAL, *_CARTESIAN)) or bool(
         items.column("_atom_site_label") and "." in items.values.get(_FRACTIONAL[0], [])
     )
+
+
+def _is_macromolecular(items: Items) -> bool:
+    return "_atom_site_label_asym_id" in items.values and bool(items.column(*_CARTESIAN))
 
 
 def _lattice(items: Items, source: Source) -> Array:
@@ -233,7 +240,7 @@ def _equivalents(rows: _Rows, lattice: Array) -> dict[str, float]:
     found = {}
     for kind, scale in (("beta", 1.0), ("b", 1 / B_PER_U), ("u", 1.0)):
         tags = [f"_atom_site_aniso_{kind}_{component}" for component in _COMPONENTS]
-        columns = [items.values.get(tag, ["."] * len(labels)) for tag in tags]
+        columns = [items.column(tag) or ["."] * len(labels) for tag in tags]
         if any(len(column) != len(labels) for column in columns):
             raise rows.source.error(
                 "the anisotropic parameters do not match their labels",

@@ -16,7 +16,8 @@ from texdebye.models.arrays import Array
 from texdebye.models.composition import FULL
 from texdebye.models.structure import Structure
 
-_DECIMAL = re.compile(r" *[-+]?(\d+\.\d*|\.\d+) *", re.A)
+# Numbers end with their field: one that does not shows that the line has slipped.
+_DECIMAL = re.compile(r" *[-+]?(\d+\.\d*|\.\d+)", re.A)
 _ATOM_FIELDS = ((30, 38), (38, 46), (46, 54), (54, 60), (60, 66))
 _CELL_FIELDS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
 
@@ -49,14 +50,12 @@ def read_pdb(text: str, source: Source, block: Block) -> Structure:
     return from_models(structure, source, block)
 
 
-def read_mmcif(block: gemmi.cif.Block, source: Source) -> Structure:
+def read_mmcif(block: gemmi.cif.Block, source: Source, model: Block) -> Structure:
     try:
         structure = gemmi.make_structure_from_block(block)
     except (RuntimeError, ValueError, IndexError) as error:
         raise source.error(f"this is not valid mmCIF ({error})", "Export it again.") from None
-    if len(structure) > 1:
-        source.note("skipped-atoms", f"only the first of {len(structure)} models is read.")
-    return from_models(structure, source, 1)
+    return from_models(structure, source, model)
 
 
 def from_models(structure: gemmi.Structure, source: Source, block: Block) -> Structure:
@@ -74,8 +73,8 @@ def from_models(structure: gemmi.Structure, source: Source, block: Block) -> Str
     kinds, values = [], []
     for chain in model:
         for residue in chain:
-            is_amino_acid = gemmi.find_tabulated_residue(residue.name)
-            standard = bool(is_amino_acid and is_amino_acid.is_standard())
+            known = gemmi.find_tabulated_residue(residue.name)
+            standard = bool(known and known.is_standard())
             for atom in residue:
                 kinds.append(_species(atom, standard, source))
                 values.append((*atom.pos.tolist(), atom.occ, atom.b_iso))
@@ -103,7 +102,7 @@ def _check_fields(
     for start, stop in fields:
         if not _DECIMAL.fullmatch(line[start:stop]):
             raise source.error(
-                f"columns {start + 1}-{stop} hold '{line[start:stop].strip()}', not a number",
+                f"columns {start + 1}-{stop} hold '{line[start:stop]}', not a right-aligned number",
                 "PDB has fixed columns: align the line, or export the structure as xyz or CIF.",
                 f"line {index + 1}",
             )

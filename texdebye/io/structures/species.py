@@ -82,6 +82,8 @@ def _symbol(letters: str, source: Source, is_label: bool, expected: Collection[s
         return "O"
     elif options == ["T"] or (options == ["D"] and len(letters) > 1):
         return None  # T1 is a tetrahedral site, not tritium
+    elif len(letters.removesuffix("val")) > 3 and not is_label:
+        return None  # a word: "Carbon" is not Ca
     if not options:
         return None
     certain = letters.startswith(options[0]) and len(options[0]) == min(len(letters), 2)

@@ -56,9 +56,10 @@ def read_stru(text: str, source: Source, block: Block) -> Structure:
         assembly.check_lattice(lattice, source)
         fractional = table[:, :3] / repeats
         return assembly.crystal(fractional, lattice, site_of, sites, source, exact=False)
-    symbol = " ".join(header["spcgr"][1][1:]) if "spcgr" in header else ""
-    symbol = re.sub(r"(?<=[a-zA-Z]) ([12])$", r":\1", symbol) if symbol.count(" ") == 1 else symbol
-    unit = AsymmetricUnit(lattice, table[:, :3], site_of, sites, symbol=symbol.replace("P:", "P"))
+    words = header["spcgr"][1][1:] if "spcgr" in header else []
+    has_origin = len(words) == 2 and len(words[0]) > 1  # as in "Fd-3m, 2"
+    symbol = (":" if has_origin else " ").join(words)
+    unit = AsymmetricUnit(lattice, table[:, :3], site_of, sites, symbol=symbol)
     return expand(unit, source)
 
 

@@ -68,6 +68,8 @@ def read_xyz(text: str, source: Source, block: Block) -> Structure:
 
 def is_atom_row(line: str) -> bool:
     words = _words(line[:1000])
+    if words and re.search("[A-Za-z]{4}|=", words[0]):
+        return False  # a comment such as "cell 10 10 10"
     numbers = [as_number(word) is not None for word in words[:4]]
     return numbers[1:] == [True] * 3 or numbers == [True] * 3
 
@@ -210,6 +212,9 @@ def _species(names: list[str], name_of: Indices, frame: _Frame, lines: _Lines) -
     if any(as_number(name) is None for name in names):
         first = np.unique(name_of, return_index=True)[1] + frame.start
         places = map(lines.place, first)
+        # In files of organic molecules these are usually atom names, not metals.
+        if doubtful := [name for name in names if name in ("CA", "CD", "CE", "HG", "HO", "NE")]:
+            source.note("element", f"{', '.join(doubtful)}: read as two-letter elements.")
         return [read_species(n, source, place) for n, place in zip(names, places, strict=True)]
     numbers = [as_number(name) or 0 for name in names]
     declared = ":z:i:1" in f":{_value(frame.comment, 'Properties')}".lower()
