@@ -60,6 +60,7 @@ def test_expansion_agrees_with_ase(read, number):
         ("Fd3mS", "F d -3 m:1", CUBE),
         ("P 4/n m m (origin choice 2)", "P 4/n m m:2", TETRAGONAL),
         ("I 41/a 2/m 2/d :2", "I 41/a m d:2", TETRAGONAL),
+        ("P 4/m 21/b m", "P 4/m b m", TETRAGONAL),
         ("P6_3/mmc", "P 63/m m c", HEXAGONAL),
         ("P 63/m 2/m 2/c", "P 63/m m c", HEXAGONAL),
         ("R -3 2/m", "R -3 m:H", HEXAGONAL),

@@ -124,7 +124,7 @@ def _short_forms(name: str) -> list[str]:
     forms = [name]
     if cubic := re.fullmatch(r"([pif])(?:4[123]?|21?)/([a-z]-?3.*)", name):
         forms.append(cubic[1] + re.sub(axis, "", cubic[2]))
-    if name.count("/") == 3 or name[1:3] == "-3":
+    if name.count("/") > 1 or name[1:3] == "-3":
         forms += [head + slash + re.sub(axis, "", tail), re.sub(axis, "", name)]
     return forms
 
