@@ -271,6 +271,7 @@ def test_objects_that_are_no_structure(thing):
         ("a.xyz", XYZ.replace("O", "Xx"), "line 3: 'Xx' names no element"),
         ("a.xyz", XYZ.replace("O", "Carbon"), "'Carbon' names no element"),
         ("a.pdb", PDB.replace("GLY A", "GLY"), "line 3: columns 31-38"),
+        ("a.pdb", PDB.replace("ATOM", " ATOM"), "line 3: .*column 1"),
         ("a.xyz", XYZ * 2, "holds 2 structures"),
         ("a.xyz", XYZ.replace("3", "99999999999"), "limit"),
         ("a.xyz", "C 0 0 0\n" * 50, "piled"),

@@ -18,6 +18,7 @@ from texdebye.models.structure import Structure
 
 # Numbers end with their field: one that does not shows that the line has slipped.
 _DECIMAL = re.compile(r" *[-+]?(\d+\.\d*|\.\d+)", re.A)
+_DISPLACED = re.compile(r"(?!REMARK).{1,8}(ATOM  |HETATM)[ \d]{4}\d ")
 _ATOM_FIELDS = ((30, 38), (38, 46), (46, 54), (54, 60), (60, 66))
 _CELL_FIELDS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
 
@@ -33,6 +34,12 @@ def read_pdb(text: str, source: Source, block: Block) -> Structure:
             line = f"{line[:54]}{occupancy:>6}{b_iso:>6}{line[66:]}"
             _check_fields(line, _ATOM_FIELDS, source, index)
             lines[index], ended = line, False
+        elif _DISPLACED.match(line):
+            raise source.error(
+                "an atom's record does not begin in column 1",
+                "Remove what stands before it.",
+                f"line {index + 1}",
+            )
         elif line.startswith("CRYST1"):
             _check_fields(line, _CELL_FIELDS, source, index)
         elif line.startswith("MODEL"):
