@@ -4,6 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from os import PathLike
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from texdebye.result import Result
 
 
 class InputError(ValueError):
@@ -23,6 +27,22 @@ class InputError(ValueError):
         where = ", ".join(str(part) for part in (self.file, self.place) if part)
         text = f"{where}: {self.problem}" if where else self.problem
         return f"{text.rstrip('.')}. {self.remedy}".rstrip()
+
+
+class OutOfReachError(InputError):
+    """Values that cannot be modelled, such as too large a size. A fit steps back from them."""
+
+
+class FitInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a fit. `result` holds the best parameters so far."""
+
+    def __init__(self, result: "Result") -> None:
+        super().__init__()
+        self.result = result
+
+
+class TexdebyeWarning(UserWarning):
+    """A notice from a simulation, which has no result to carry it."""
 
 
 @dataclass(frozen=True)

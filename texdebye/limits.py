@@ -9,3 +9,7 @@ ATOMS = 20_000_000
 CELL_ATOMS = 20_000
 POINTS = 2_000_000
 ORDER = 48
+SPECIES = 48  # kinds of atom in one phase
+TERMS = 400  # texture coefficients in one phase
+ENSEMBLE_VECTORS = 60_000_000  # after reduction by symmetry
+DISTANCE = 20_000.0  # Å

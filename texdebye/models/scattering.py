@@ -1,0 +1,103 @@
+"""How strongly an atom scatters X-rays, neutrons and electrons."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gemmi
+import numpy as np
+
+from texdebye.errors import InputError
+from texdebye.models.arrays import Array
+
+XRAY_Q_LIMIT = 24 * np.pi  # 1/Å; Waasmaier and Kirfel fitted up to sin θ / λ = 6
+ELECTRON_Q_LIMIT = 8 * np.pi  # International Tables C, table 4.3.2.2
+_EV_ANGSTROM = 12398.42
+
+# Kα1 and Kα2 in Å
+EMISSION_LINES = {
+    "Cr": (2.289726, 2.293651),
+    "Fe": (1.936041, 1.939973),
+    "Co": (1.788996, 1.792835),
+    "Cu": (1.540593, 1.544427),
+    "Ga": (1.340127, 1.344026),
+    "Mo": (0.709317, 0.713607),
+    "Ag": (0.559422, 0.563813),
+}
+Spectrum = tuple[tuple[float, float], ...]  # wavelengths (Å), and weights that sum to 1
+
+
+def named_spectra() -> dict[str, Spectrum]:
+    spectra: dict[str, Spectrum] = {}
+    for anode, (first, second) in EMISSION_LINES.items():
+        spectra[f"{anode}Ka"] = ((first, 2 / 3), (second, 1 / 3))
+        spectra[f"{anode}Ka1"], spectra[f"{anode}Ka2"] = ((first, 1.0),), ((second, 1.0),)
+    return spectra
+
+
+def is_tube_line(wavelength: float) -> bool:
+    return any(a * 0.9995 < wavelength < b * 1.0005 for a, b in EMISSION_LINES.values())
+
+
+@dataclass(frozen=True)
+class Scatterer:
+    element: str
+    charge: int = 0
+    isotope: int | None = None
+
+    @property
+    def mass(self) -> float:
+        """In u."""
+        return float(self._nuclide().mass if self.isotope else gemmi.Element(self.element).weight)
+
+    def factor(
+        self, radiation: str, q: Array, anomalous: bool = False, wavelength: float | None = None
+    ) -> Array:
+        """Complex f at `q` (1/Å): in electrons for X-rays, fm for neutrons, Å for electrons."""
+        element = gemmi.Element(self.element)
+        constant = np.ones(len(q), complex)
+        if radiation == "atomic-number":
+            return element.atomic_number * constant
+        if radiation == "neutron":
+            neutron = self._nuclide().neutron
+            if neutron.b_c is None:
+                raise self._missing("neutron scattering length", "Name an isotope that has one.")
+            return (neutron.b_c + (1j * neutron.b_c_complex.imag if anomalous else 0)) * constant
+        if radiation == "electron":
+            if element.c4322 is None:
+                raise self._missing("electron scattering factor", "Use 'radiation: atomic-number'.")
+            heights, widths = np.reshape(element.c4322.get_coefs(), (2, 5))
+            return heights @ np.exp(-np.outer(widths, (q / (4 * np.pi)) ** 2)) * constant
+        return self._xray(q) + (self._dispersion(wavelength) if anomalous else 0j)
+
+    def _xray(self, q: Array) -> Array:
+        from periodictable.cromermann import fxrayatq
+
+        if q.max() > XRAY_Q_LIMIT:
+            raise InputError(
+                f"X-ray form factors end at Q = {XRAY_Q_LIMIT:.0f} 1/Å, and {q.max():.1f} is asked for",
+                "Shorten the range; if Q is in 1/nm, set 'x_unit: 1/nm'.",
+            )
+        try:
+            return np.asarray(fxrayatq(self.element, q, charge=self.charge or None))
+        except KeyError:
+            raise self._missing("X-ray form factor", "Use neutral atoms ('ions: false').") from None
+
+    def _dispersion(self, wavelength: float | None) -> complex:
+        if wavelength is None:
+            raise InputError("anomalous dispersion needs a wavelength", "Set 'wavelength'.")
+        number = gemmi.Element(self.element).atomic_number
+        return complex(*gemmi.cromer_liberman(z=number, energy=_EV_ANGSTROM / wavelength))
+
+    def _nuclide(self) -> Any:
+        import periodictable
+
+        element = periodictable.elements.symbol(self.element)
+        if self.isotope and self.isotope not in element.isotopes:
+            raise self._missing("data", "Check the mass number.")
+        return element[self.isotope] if self.isotope else element
+
+    def _missing(self, what: str, remedy: str) -> InputError:
+        charge = f"{abs(self.charge)}{'+' if self.charge > 0 else '-'}" if self.charge else ""
+        return InputError(
+            f"the tables have no {what} for {self.isotope or ''}{self.element}{charge}", remedy
+        )
