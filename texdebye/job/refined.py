@@ -1,0 +1,104 @@
+"""The job that starts where a fit ended."""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from texdebye.io.jobs import job_text
+from texdebye.job.inputs import Inputs
+from texdebye.job.job import Job, Keys
+from texdebye.job.parameters import Parameter, ParameterTable
+from texdebye.job.schema import VERSION
+from texdebye.models.arrays import Values
+
+
+def written_text(job: Job) -> str:
+    return job.text or job_text(_plain(job.settings))
+
+
+def refined_settings(
+    table: ParameterTable, inputs: Inputs, values: Values, orders: Mapping[str, int]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The job's keys at these values, and by file name the inputs that came as objects."""
+    settings = {"version": VERSION} | _plain(table.job.settings)
+    for section in ("phases", "datasets"):
+        settings[section] = {str(name): part for name, part in settings[section].items()}
+    for name, phase in settings["phases"].items():
+        for key in ("u_iso", "b_iso", "occupancy", "cell"):  # written anew, one parameter a key
+            phase.pop(key, None)
+        if (phase.get("texture") or {}).get("order") == "auto":
+            phase["texture"] |= {"order": orders[name], "coefficients": {}}
+    for entry in table.entries.values():
+        tied_by_us = entry.expr and not (entry.written and entry.written.expr)
+        if entry.written or entry.vary or (tied_by_us and entry.role.group == "fraction"):
+            _put(settings, entry.keys, _setting(entry, values[entry.name]))
+
+    embedded: dict[str, Any] = {}
+    sources: list[tuple[Keys, str, Any]] = []
+    sources += [
+        (("phases", n, "structure"), f"{n}.input.{'xyz' if s.lattice is None else 'cif'}", s)
+        for n, s in inputs.structures.items()
+    ]
+    sources += [(("datasets", n, "file"), f"{n}.input.dat", p) for n, p in inputs.patterns.items()]
+    sources += [
+        (("datasets", n, "background", "blank"), f"{n}.blank.dat", p)
+        for n, p in inputs.blanks.items()
+    ]
+    for keys, name, source in sources:
+        if keys in inputs.files:
+            _put(settings, keys, str(inputs.files[keys].absolute()))
+            continue
+        embedded[name] = source
+        _put(settings, keys, name)
+        if keys[-1] == "file":
+            _describe(settings["datasets"][keys[1]], source)
+    return settings, embedded
+
+
+def _describe(dataset: dict[str, Any], pattern: Any) -> None:
+    """Plain columns have no header, so the job must say what a pattern object did."""
+    for key in ("data", "scan", "columns", "x_unit"):
+        dataset.pop(key, None)
+    known = {
+        "kind": pattern.kind,
+        "radiation": pattern.radiation,
+        "wavelength": pattern.wavelengths,
+    }
+    if pattern.kind == "gr":
+        known |= {"qmin": pattern.qmin, "qmax": pattern.qmax}
+    for key, value in known.items():
+        if value is not None and dataset.get(key) is None:
+            dataset[key] = _plain(value)
+
+
+def _setting(entry: Parameter, value: float) -> Any:
+    kept = entry.written.model_dump(exclude_none=True, exclude={"value"}) if entry.written else {}
+    value = min(max(float(f"{value:.12g}"), entry.low), entry.high)
+    kept = {key: item for key, item in kept.items() if item not in (np.inf, -np.inf)}
+    return {"value": value} | kept if kept else value
+
+
+def _put(settings: Any, keys: Keys, value: Any) -> None:
+    for key in keys[:-1]:
+        if isinstance(settings, dict) and settings.get(key) is None:
+            settings[key] = {}
+        settings = settings[key]
+    if isinstance(settings, dict) and isinstance(keys[-1], int):  # JSON turns such keys into text
+        settings[str(keys[-1])] = value
+    else:
+        settings[keys[-1]] = value
+
+
+def _plain(value: Any) -> Any:
+    """A copy made of YAML's own types, with a word in place of atoms and long arrays."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray) and len(value) <= 400:
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, PathLike):
+        return fspath(value)
+    return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"
