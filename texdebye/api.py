@@ -1,0 +1,107 @@
+"""Fit and simulate a job."""
+
+import time
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+from texdebye.errors import FitInterrupted, Notice, TexdebyeWarning
+from texdebye.io.jobs import load_job
+from texdebye.job.inputs import Inputs, read_inputs
+from texdebye.job.job import Job
+from texdebye.models.arrays import Values
+from texdebye.refine.assemble import Findings, as_measured, assemble
+from texdebye.refine.diagnosis import job_notices
+from texdebye.refine.minimise import Minimiser
+from texdebye.refine.posterior import require_emcee, sample_posterior
+from texdebye.refine.problem import Problem
+from texdebye.refine.selection import choose_orders, fit_untextured
+from texdebye.refine.uncertainty import estimate
+from texdebye.result import Curves, Result
+
+JobLike = Job | Mapping[str, Any] | str | PathLike[str]
+
+
+def as_job(job: JobLike) -> Job:
+    if isinstance(job, Job):
+        return job
+    return load_job(job) if isinstance(job, str | PathLike) else Job.from_mapping(job)
+
+
+def simulate(job: JobLike) -> dict[str, Curves]:
+    """The curve of each dataset at the job's values, on its file's points or its grid.
+
+    `job` is a YAML file, or a mapping with the same keys. Warnings go through `warnings`.
+    """
+    curves, notices = simulate_problem(Problem(as_job(job)))
+    for notice in notices:
+        warnings.warn(notice.message, TexdebyeWarning, stacklevel=2)
+    return curves
+
+
+def simulate_problem(problem: Problem) -> tuple[dict[str, Curves], list[Notice]]:
+    problem.table.idle_groups()
+    values = problem.stated_values()
+    curves = {
+        d.name: Curves(
+            d.model.kind, d.model.x, as_measured(d, problem.curve(d, values)), azimuths=d.azimuths
+        )
+        for d in problem.datasets
+    }
+    return curves, list(job_notices(problem, values))
+
+
+def fit(job: JobLike, start: Values | None = None) -> Result:
+    """Refine a job: a YAML file, or a mapping with the same keys. Nothing is written.
+
+    `start` overrides the starting values of free parameters, by name. Ctrl-C raises
+    `FitInterrupted`, whose `result` holds the best parameters so far.
+    """
+    job = as_job(job)
+    return fit_inputs(job, read_inputs(job), start)
+
+
+def fit_inputs(job: Job, inputs: Inputs, start: Values | None = None) -> Result:
+    began = time.perf_counter()
+    _check_fit(job)
+    found: Findings | None = None
+
+    def minimiser(problem: Problem, earlier: Values, label: str) -> Minimiser:
+        nonlocal found
+        values, given = problem.starting_values(), {**(start or {}), **earlier}
+        for name in given.keys() & set(problem.free):
+            entry = problem.table.entries[name]
+            values[name] = min(max(given[name], entry.low), entry.high)
+        found = Findings(Minimiser(problem, problem.ties.apply(values), label))
+        return found.fit
+
+    try:
+        found = Findings(*choose_orders(job, inputs, minimiser))
+        best, options = found.fit, job.spec.options
+        if best.problem.free:
+            found.uncertainty = estimate(best.objective(best.problem.free), best.values)
+        if options.compare_untextured and any(
+            len(p.model.terms) > 1 for p in best.problem.phases.values()
+        ):
+            found.untextured = fit_untextured(best)
+        if options.posterior and found.uncertainty:
+            found.posterior, found.samples = sample_posterior(found.uncertainty, options.posterior)
+    except KeyboardInterrupt:
+        if found is None or not found.fit.evaluations:
+            raise
+        found.fit.converged = False
+        found.notices.append(
+            Notice("interrupted", "Interrupted: these are the best values so far.")
+        )
+        raise FitInterrupted(assemble(found, time.perf_counter() - began)) from None
+    return assemble(found, time.perf_counter() - began)
+
+
+def _check_fit(job: Job) -> None:
+    for name, dataset in job.spec.datasets.items():
+        if dataset.grid:
+            raise job.error(("datasets", name, "grid"), "a grid has no data to fit", "Give 'file'.")
+    if job.spec.options.posterior:
+        with job.at("options", "posterior"):
+            require_emcee()

@@ -1,0 +1,256 @@
+"""Puts a finished fit into a `Result`."""
+
+import hashlib
+import platform
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from texdebye import __version__
+from texdebye.errors import Notice
+from texdebye.job.datasets import BuiltDataset
+from texdebye.job.refined import refined_settings, written_text
+from texdebye.job.species import B_PER_U
+from texdebye.models.arrays import VALUE, Array, Values
+from texdebye.models.cell import CELL_NAMES
+from texdebye.models.structure import cell_from_lattice
+from texdebye.refine.diagnosis import fit_notices, job_notices
+from texdebye.refine.minimise import Minimiser
+from texdebye.refine.objective import chi_square
+from texdebye.refine.phase_results import derive, marks, phase_result, refined_structure
+from texdebye.refine.problem import Problem
+from texdebye.refine.selection import criterion
+from texdebye.refine.uncertainty import Uncertainty, durbin_watson
+from texdebye.result import (
+    Comparison,
+    Curves,
+    DatasetResult,
+    InputFile,
+    OrderTrial,
+    ParameterResult,
+    Posterior,
+    Result,
+    Summary,
+)
+
+_LIBRARIES = ("numpy", "scipy", "numba", "lmfit", "gemmi", "ase", "spglib", "periodictable")
+_CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
+
+
+@dataclass
+class Findings:
+    """Filled in as the work goes on, so that an interrupted run can still be reported."""
+
+    fit: Minimiser
+    order_tables: dict[str, list[OrderTrial]] = field(default_factory=dict)
+    uncertainty: Uncertainty | None = None
+    untextured: Minimiser | None = None
+    posterior: Posterior | None = None
+    samples: Array | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+
+def assemble(found: Findings, seconds: float) -> Result:
+    fit, uncertainty = found.fit, found.uncertainty
+    problem, values, start = fit.problem, fit.values, fit.problem.starting_values()
+    curves = {d.name: _curves(d, fit, found.untextured) for d in problem.datasets}
+    datasets = {d.name: _dataset_result(problem, d, values) for d in problem.datasets}
+    active = {c.phase.name for c in fit.positivity if c.is_active(values)}
+    comparison = _comparison(fit, found.untextured) if found.untextured else None
+    notices = [*found.notices, *fit_notices(fit, start, uncertainty, datasets)]
+    if comparison and not comparison.texture_needed:
+        message = "A random powder fits about as well: these data give no reason to refine texture."
+        notices.append(Notice("texture-not-needed", message))
+    if found.posterior and not found.posterior.converged:
+        needed = int(70 * found.posterior.autocorrelation_time)
+        message = f"The chains are too short to trust. Set 'steps' to {needed} or more."
+        notices.append(Notice("posterior-not-converged", message))
+    correlations = None
+    if uncertainty:
+        errors = np.maximum(uncertainty.errors, 1e-150)
+        correlations = (uncertainty.covariance / np.outer(errors, errors)).round(5).tolist()
+    refined, embedded = refined_settings(problem.table, problem.inputs, values, _orders(problem))
+    files = [*filter(None, [problem.job.file]), *dict.fromkeys(problem.inputs.files.values())]
+    summary = Summary(
+        converged=fit.converged,
+        parameters=_parameters(problem, values, start, uncertainty),
+        datasets=datasets,
+        phases={
+            name: phase_result(
+                phase,
+                problem.job.spec.phases[name],
+                values,
+                uncertainty,
+                name in active,
+                found.order_tables.get(name, []),
+            )
+            for name, phase in problem.phases.items()
+        },
+        warnings=[*notices, *job_notices(problem, values)],
+        untextured=comparison,
+        posterior=found.posterior,
+        free=problem.free,
+        correlations=correlations,
+        evaluations=fit.evaluations,
+        seconds=round(seconds, 3),
+        job=written_text(problem.job),
+        refined_job=refined,
+        inputs=[
+            InputFile(path=str(f.absolute()), sha256=_checksum(f)) for f in files if f.is_file()
+        ],
+        versions=_versions(),
+    )
+    structures = {name: refined_structure(phase, values) for name, phase in problem.phases.items()}
+    return Result(summary, curves, structures, found.samples, embedded)
+
+
+def as_measured(dataset: BuiltDataset, curve: Array) -> Array:
+    """Without the axis of sectors, unless there are some."""
+    rows = np.array(np.broadcast_to(curve, dataset.observed.shape))
+    return rows if dataset.azimuths is not None else rows[0]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    own = {"texdebye": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _orders(problem: Problem) -> dict[str, int]:
+    return {name: int(phase.model.terms.orders[-1]) for name, phase in problem.phases.items()}
+
+
+def _curves(dataset: BuiltDataset, fit: Minimiser, plain: Minimiser | None) -> Curves:
+    model, values = dataset.model, fit.values
+    names = {
+        p.order_column(order): order
+        for p in model.sample.phases
+        for order in p.terms.orders.tolist()
+    }
+    columns = fit.problem.columns(dataset, values, list(names))
+    orders: dict[int, Any] = {}
+    for name, order in names.items():
+        if order:
+            orders[order] = orders.get(order, 0.0) + as_measured(dataset, columns[name])
+    background = untextured = None
+    if model.backgrounds:
+        total = sum(values[name] * curve for name, curve in model.backgrounds.items())
+        background = as_measured(dataset, model.blurred(np.asarray(total)) + model.offset)
+    if plain:
+        twin = next(d for d in plain.problem.datasets if d.name == dataset.name)
+        untextured = as_measured(dataset, plain.problem.curve(twin, plain.values))
+    calculated, observed, sigma = (
+        as_measured(dataset, c) for c in (columns[VALUE], dataset.observed, dataset.sigma)
+    )
+    return Curves(
+        model.kind,
+        model.x,
+        calculated,
+        observed,
+        sigma,
+        background,
+        untextured,
+        orders,
+        dataset.azimuths,
+    )
+
+
+def _agreement(problem: Problem, dataset: BuiltDataset, values: Values) -> tuple[float, float]:
+    """Rw and reduced χ². A joint fit's parameters are charged to its datasets by their size."""
+    misfit = chi_square(dataset, problem.curve(dataset, values))
+    share = dataset.observed.size / sum(d.observed.size for d in problem.datasets)
+    freedom = max(dataset.observed.size - share * len(problem.free), 1)
+    return float(np.sqrt(misfit / chi_square(dataset, np.zeros(1)))), misfit / freedom
+
+
+def _dataset_result(problem: Problem, dataset: BuiltDataset, values: Values) -> DatasetResult:
+    rw, reduced = _agreement(problem, dataset, values)
+    residual = (dataset.observed - problem.curve(dataset, values)) / dataset.sigma
+    return DatasetResult(
+        rw=rw,
+        reduced_chi2=reduced,
+        points=dataset.observed.size,
+        independent_points=round(dataset.observed.size / dataset.oversampling, 1),
+        durbin_watson=durbin_watson(residual, dataset.oversampling),
+        kind=dataset.model.kind,
+        weights=dataset.weights,
+        settings=dataset.settings,
+        facts=dataset.pattern.facts,
+        marks=[mark for phase in problem.phases.values() for mark in marks(phase, dataset, values)],
+    )
+
+
+def _comparison(fit: Minimiser, plain: Minimiser) -> Comparison:
+    found = {d.name: _agreement(plain.problem, d, plain.values) for d in plain.problem.datasets}
+    gain = criterion(plain.problem, plain.values) - criterion(fit.problem, fit.values)
+    return Comparison(
+        rw={name: rw for name, (rw, _) in found.items()},
+        reduced_chi2={name: reduced for name, (_, reduced) in found.items()},
+        delta_bic=gain,
+        texture_needed=gain > _CLEAR_EVIDENCE,
+    )
+
+
+def _parameters(
+    problem: Problem, values: Values, start: Values, uncertainty: Uncertainty | None
+) -> dict[str, ParameterResult]:
+    """The job's parameters, with those that follow from them: the rest of the cell, and B."""
+    entries = problem.table.entries
+
+    def everything(trial: Values) -> dict[str, float]:
+        found = dict(trial)
+        for name, phase in problem.phases.items():
+            if phase.placement:
+                cell = zip(
+                    CELL_NAMES, cell_from_lattice(phase.placement.lattice(trial)), strict=True
+                )
+                found = {f"{name}.{key}": round(value, 11) for key, value in cell} | found
+        return found
+
+    estimates = dict(
+        zip(
+            everything(values),
+            derive(lambda v: list(everything(v).values()), values, uncertainty),
+            strict=True,
+        )
+    )
+    loose = uncertainty.undetermined if uncertainty else []
+    results = {}
+    for name, entry in entries.items():
+        value, error = estimates[name]
+        if entry.vary and uncertainty:
+            error = None if name in loose else float(uncertainty.errors[problem.free.index(name)])
+        idle = value == (1 if entry.role.group == "occupancy" else 0) and not (
+            entry.vary or entry.expr
+        )
+        results[name] = ParameterResult(
+            value=value,
+            stderr=error,
+            unit=entry.role.unit,
+            vary=entry.vary,
+            start=start[name] if entry.vary else None,
+            expr=entry.expr,
+            in_use=not idle or entry.role.group == "u_iso",
+        )
+        if entry.role.group == "u_iso":
+            results[name.replace(".u_iso.", ".b_iso.")] = ParameterResult(
+                value=B_PER_U * value,
+                stderr=error and B_PER_U * error,
+                unit="Å²",
+                expr=f"8 * pi**2 * {name}",
+                in_use=bool(problem.job.spec.phases[str(entry.keys[1])].b_iso),
+            )
+    for name in problem.table.derived:
+        value, error = estimates[name]
+        unit = "Å" if name[-2] == "." else "°"
+        results[name] = ParameterResult(value=value, stderr=error, unit=unit, in_use=False)
+    return results

@@ -1,0 +1,131 @@
+"""What the user should know before trusting a fit, in plain words."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from texdebye.errors import Notice
+from texdebye.models.arrays import Values
+from texdebye.models.density import lowest_directions
+from texdebye.models.texture import FibreTexture
+from texdebye.refine.minimise import Minimiser
+from texdebye.refine.problem import Problem
+from texdebye.refine.uncertainty import Uncertainty
+from texdebye.result import DatasetResult
+
+_FAR = {"cell": 2 / 3, "expansion": 2 / 3, "zero": 0.5, "displacement": 0.5}  # in spans
+_FAR_SIZE = 4.0
+_FAR_U = 0.15  # Å²
+_HELP = {
+    "texture": "lower the texture order, impose a higher symmetry, or add a pattern in a second "
+    "geometry or tilt",
+    "size": "fix the size, or tie its dimensions together",
+    "cell": "fix the cell or the expansion, or calibrate zero and displacement on a standard",
+}
+
+
+def job_notices(problem: Problem, values: Values) -> Iterator[Notice]:
+    """Those that hold for a simulation too."""
+    yield from problem.notices
+    for name, phase in problem.phases.items():
+        # The job's own warning about u is the more exact one.
+        kept = [notice for notice in phase.structure.notices if notice.code != "missing-u"]
+        yield from (Notice(notice.code, f"{name}: {notice.message}") for notice in kept)
+        texture, terms = phase.model.texture, phase.model.terms
+        if isinstance(texture, FibreTexture):
+            order, needed = int(terms.orders[-1]), texture.order_needed(values)
+            if needed > order:
+                message = f"{name}: order {order} blurs so sharp a fibre. Set 'order: {needed}'."
+                yield Notice("order-too-low", message, texture.parameters)
+        elif len(terms) > 1:
+            lowest = lowest_directions(terms, phase.model.coefficients(values))[1][0]
+            if lowest < -0.01:
+                message = (
+                    f"{name}: the axis density falls to {lowest:.2f}. No sample has this texture."
+                )
+                yield Notice("negative-density", message, texture.parameters)
+
+
+def fit_notices(
+    fit: Minimiser,
+    start: Values,
+    uncertainty: Uncertainty | None,
+    datasets: Mapping[str, DatasetResult],
+) -> Iterator[Notice]:
+    problem, values = fit.problem, fit.values
+    if not fit.converged:
+        yield Notice(
+            "not-converged",
+            "The fit stopped short of a minimum. Run refined.yaml to go on, or free fewer parameters.",
+        )
+    if (
+        fit.refusal
+        and not fit.converged
+        or fit.refusal
+        and uncertainty
+        and uncertainty.undetermined
+    ):
+        yield Notice(
+            "at-limit", f"The fit was held back: {fit.refusal.problem}. {fit.refusal.remedy}"
+        )
+    if not problem.free:
+        yield Notice("nothing-refined", "Nothing varies. Add 'refine', such as [scale, texture].")
+    if uncertainty and uncertainty.undetermined:
+        yield _undetermined(problem, uncertainty)
+    for constraint in fit.positivity:
+        if constraint.is_active(values):
+            what = "intensity" if constraint.on_intensity else "axis density"
+            yield Notice(
+                "positivity-active",
+                f"{constraint.phase.name}: the positivity constraint is active: the data alone "
+                f"would take the {what} below zero. The texture may be sharper than this order can "
+                "hold, or stand in for a fault of the model. The errors ignore the constraint, so "
+                "they are too wide towards it and the fit is not at their centre.",
+                constraint.phase.texture.parameters,
+            )
+    for name in [*problem.free, *problem.ties.followers(problem.free)]:
+        yield from _strays(problem, name, start[name], values)
+    for name, result in datasets.items():
+        limit = min(1.5, 2 - 7 / np.sqrt(result.independent_points))
+        if result.durbin_watson < limit and result.rw > 1e-4:
+            yield Notice(
+                "correlated-residuals",
+                f"{name}: the residuals run together (Durbin–Watson {result.durbin_watson:.2f}, where 2 "
+                "is random), so the model misses something and the true errors may be larger.",
+            )
+    for group in problem.table.idle_groups(lenient=True):
+        if group != "texture" or not any(spec.texture for spec in problem.job.spec.phases.values()):
+            yield Notice("idle-group", f"'refine' names '{group}', which this job does not have.")
+
+
+def _undetermined(problem: Problem, uncertainty: Uncertainty) -> Notice:
+    names = uncertainty.undetermined
+    groups = {problem.table.entries[name].role.group for name in names}
+    groups |= {"cell"} if groups & {"expansion", "zero", "displacement"} else set()
+    helps = [advice for group, advice in _HELP.items() if group in groups]
+    message = f"The data do not determine {', '.join(names)}: their values mean little."
+    if together := [parts for parts in uncertainty.combinations() if len(parts) > 1]:
+        ratios = " : ".join(f"{share:.2g}" for share in together[0].values())
+        message += f" The fit hardly changes if {', '.join(together[0])} move together as {ratios}"
+        message += f", and in {len(together) - 1} more such ways." if len(together) > 1 else "."
+    message += f" To mend it, {'; '.join(helps) or 'fix one of them, or widen the range'}."
+    return Notice("undetermined", message, tuple(names))
+
+
+def _strays(problem: Problem, name: str, start: float, values: Values) -> Iterator[Notice]:
+    entry, value, span = problem.table.entries[name], values[name], problem.span(name, values)
+    group, unit = entry.role.group, entry.role.unit
+    for bound in (entry.low, entry.high):
+        near = 1e-3 if group == "spread" else 1e-4
+        if abs(value - bound) <= near * min(span, entry.high - entry.low):
+            message = f"{name} ran to its bound of {bound:g} {unit}".strip()
+            yield Notice("at-bound", f"{message}. Fix it there, or widen the bound.", (name,))
+    far = abs(value - start) > _FAR.get(group, np.inf) * span
+    far |= group == "size" and not 1 / _FAR_SIZE < value / start < _FAR_SIZE
+    far |= group == "u_iso" and value > start + _FAR_U
+    if far:
+        message = f"{name} ran far, from {start:.5g} to {value:.5g} {unit}".strip()
+        yield Notice("far-from-start", f"{message}. Check that this is the right minimum.", (name,))
+    if group == "scale" and value <= 0:
+        message = f"{name} is not positive: the model does not match. Check structure, cell and wavelength."
+        yield Notice("negative-scale", message, (name,))

@@ -1,0 +1,189 @@
+"""Takes a problem to its minimum, stage by stage, with lmfit."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from texdebye import progress
+from texdebye.errors import InputError, OutOfReachError
+from texdebye.models.arrays import Array, Values
+from texdebye.refine.objective import Objective, noise_levels, weighting
+from texdebye.refine.positivity import Positivity, constraints
+from texdebye.refine.problem import Problem
+
+_LINEAR = ("scale", "background")
+_PLACING = ("cell", "expansion", "zero", "displacement")
+_ROUGH = 3e-3  # the relative gain in χ² that ends an early stage
+_ROUGH_EVALUATIONS = 25
+_FINE = 0.01  # the gain in χ² itself that ends the last
+_ROUNDS = 16
+
+
+@dataclass
+class Minimiser:
+    """`values` always holds the best so far, so that an interrupted fit has something to show."""
+
+    problem: Problem
+    values: dict[str, float]
+    label: str = "Refining"
+    converged: bool = False
+    evaluations: int = 0
+    refusal: InputError | None = None  # why a step of the last round could not be modelled
+    positivity: list[Positivity] = field(default_factory=list)
+    anchor: Values = field(default_factory=dict)
+
+    def run(self, staged: bool = True, rough: bool = False) -> None:
+        """`staged` is for a start that may be far off. A `rough` fit is only to compare with."""
+        free = self.problem.free
+        self.anchor = dict(self.values)
+        self.positivity = constraints(self.problem, self.values)
+        plan = self._plan() if staged else []
+        self._solve_linear(plan[0][0] if plan else free, any(coarse for _, coarse in plan))
+        for number, (names, coarse) in enumerate(plan):
+            progress.report(
+                f"{self.label}: stage {number + 1} of {len(plan) + 1}", number / (len(plan) + 1)
+            )
+            if all(self._group(name) in _LINEAR for name in names) and self._solve_linear(
+                names, coarse
+            ):
+                continue
+            self._descend(self.objective(names, coarse), _ROUGH, _ROUGH_EVALUATIONS)
+        self.converged = not free
+        points = sum(d.observed.size / d.oversampling for d in self.problem.datasets)
+        tolerance, budget = _FINE / points, self.problem.job.spec.options.max_evaluations
+        if rough:
+            tolerance, budget = 30 * tolerance, _ROUGH_EVALUATIONS
+        for _ in range(0 if not free else 1 if rough else _ROUNDS):
+            progress.report(
+                f"{self.label}: all {len(free)} parameters", len(plan) / (len(plan) + 1)
+            )
+            objective, self.refusal = self.objective(free), None
+            ended, held = self._descend(objective, tolerance, budget)
+            tightened = [constraint.tighten(self.values) for constraint in self.positivity]
+            drift = np.divide(objective.noise, noise_levels(self.problem, self.values))
+            # A single level only scales the weak terms; several also weigh datasets against each other.
+            settled = drift.max() < 3 and np.ptp(np.log(drift)) < 0.05
+            self.converged = ended and not held and not any(tightened)
+            if not ended or (self.converged and settled):
+                break
+
+    def objective(self, free: Sequence[str], coarse: bool = False) -> Objective:
+        return Objective(
+            self.problem, free, dict(self.values), self.anchor, self.positivity, coarse
+        )
+
+    def _group(self, name: str) -> str:
+        return self.problem.table.entries[name].role.group
+
+    def _plan(self) -> list[tuple[list[str], bool]]:
+        """The passes before the last: their free parameters, and whether they see coarse data."""
+        stage_of = {name: self.problem.table.entries[name].stage or 0 for name in self.problem.free}
+        placing = min((s for n, s in stage_of.items() if self._group(n) in _PLACING), default=-1)
+        plan = []
+        for stage in sorted(set(stage_of.values())):
+            names = [name for name in stage_of if stage_of[name] <= stage]
+            if stage == placing:
+                plan.append(
+                    (
+                        [
+                            n
+                            for n in names
+                            if stage_of[n] < stage or self._group(n) in (*_PLACING, *_LINEAR)
+                        ],
+                        True,
+                    )
+                )
+            plan.append((names, stage < placing))
+        return plan[:-1]
+
+    def _solve_linear(self, names: Sequence[str], coarse: bool) -> bool:
+        """Scales and backgrounds need no starting values. Returns whether this settled them all."""
+        solved = set()
+        for dataset in self.problem.datasets:
+            own = [name for name in dataset.model.linear if name in names]
+            if not own:
+                continue
+            weigh = weighting(dataset, 1.0, coarse)
+            curve, slopes = self.problem.jacobian(dataset, self.values, own)
+            matrix = weigh(slopes).T
+            sizes = np.linalg.norm(matrix, axis=0) + 1e-300
+            steps = np.linalg.lstsq(matrix / sizes, weigh(dataset.observed - curve))[0] / sizes
+            for name, step, size in zip(own, steps, sizes, strict=True):
+                entry, value = self.problem.table.entries[name], self.values[name] + step
+                if (
+                    entry.role.group == "scale" and value <= 0
+                ):  # a poor start: keep the model in sight
+                    value = 0.1 * np.linalg.norm(weigh(dataset.observed)) / size
+                elif entry.low <= value <= entry.high and not self.problem.ties.followers([name]):
+                    solved.add(name)
+                self.values[name] = float(np.clip(value, entry.low, entry.high))
+            self.values = self.problem.ties.apply(self.values)
+        return solved == set(names)
+
+    def _leash(self, name: str) -> tuple[float, float]:
+        """Bounds for one pass, against a leap to another minimum or to a size that takes hours."""
+        entry, value = self.problem.table.entries[name], self.values[name]
+        span = self.problem.span(name, self.values)
+        below, above = {
+            "size": (0.7 * span, 1.5 * span),
+            "spread": (np.inf, 0.3),
+            "cell": (span, span),
+            "expansion": (span, span),
+        }.get(entry.role.group, (np.inf, np.inf))
+        return max(entry.low, value - below), min(entry.high, value + above)
+
+    def _descend(self, objective: Objective, tolerance: float, budget: int) -> tuple[bool, bool]:
+        """One run of lmfit. Returns whether it ended by itself, and whether a leash held it."""
+        import lmfit
+
+        leashes = [self._leash(name) for name in objective.free]
+        parameters = lmfit.Parameters()
+        for index, (name, (low, high)) in enumerate(zip(objective.free, leashes, strict=True)):
+            # From the very edge, the solver's first steps would be vanishingly short.
+            inset = 1e-3 * min(high - low, self.problem.span(name, self.values))
+            start = self.values[name]
+            start = low + inset if start <= low else high - inset if start >= high else start
+            parameters.add(f"p{index}", start, min=low, max=high)
+        first = objective.residual(self.values)
+        best = first @ first
+
+        def values_of(trial: lmfit.Parameters) -> dict[str, float]:
+            return objective.values([parameter.value for parameter in trial.values()])
+
+        def residual(trial: lmfit.Parameters) -> Array:
+            nonlocal best
+            self.evaluations += 1
+            try:
+                values = values_of(trial)
+                found = objective.residual(values)
+            except OutOfReachError as refusal:
+                self.refusal = refusal
+                return 10 * first
+            if found @ found < best:
+                best, self.values = found @ found, values
+            return found if np.isfinite(found).all() else 10 * first
+
+        def jacobian(trial: lmfit.Parameters) -> Array:
+            return objective.jacobian(values_of(trial))
+
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore", RuntimeWarning
+            )  # from lmfit's own errors, which go unused
+            try:
+                outcome = lmfit.Minimizer(residual, parameters, max_nfev=budget + 2).least_squares(
+                    jac=jacobian, x_scale="jac", ftol=tolerance, xtol=1e-13, gtol=None
+                )
+            except OutOfReachError as refusal:
+                self.refusal = refusal
+                return False, False
+        held = any(
+            abs(self.values[name] - end) < 0.01 * self.problem.span(name, self.values)
+            for name, leash in zip(objective.free, leashes, strict=True)
+            for end in leash
+            if end
+            not in (self.problem.table.entries[name].low, self.problem.table.entries[name].high)
+        )
+        return bool(outcome.success and not outcome.aborted), held

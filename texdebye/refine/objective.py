@@ -1,0 +1,135 @@
+"""What is minimised, and sampled: weighted residuals, positivity penalties and a weak anchor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from texdebye.job.datasets import BuiltDataset
+from texdebye.models.arrays import Array, Values
+from texdebye.refine.positivity import Positivity
+from texdebye.refine.problem import Problem
+
+Weighting = Callable[[Array], Array]  # from curves (…, sector, x) to residuals (…, point)
+
+_NOISE_FLOOR = 1e-5  # of the data's size; the model itself is no better
+_TEXTURE_ANCHOR, _ANCHOR = 3.0, 10.0  # the move, in spans, that adds 1 to χ²
+_COARSE_BIN = 0.01  # relative width in Q
+_COARSE_REACH = 15.0  # Å
+
+
+def chi_square(dataset: BuiltDataset, curve: Array) -> float:
+    return float((((curve - dataset.observed) / dataset.sigma) ** 2).sum())
+
+
+def noise_levels(problem: Problem, values: Values) -> list[float]:
+    """Each dataset's r.m.s. weighted residual. Those with uncertainties share one level.
+
+    Dividing by these gives the penalties the same hold on any data, and lets datasets without
+    uncertainties, whose weights have no scale, find their share in a joint fit.
+    """
+    datasets = problem.datasets
+    sums = np.array([chi_square(d, problem.curve(d, values)) for d in datasets])
+    sums = np.maximum(
+        sums, [_NOISE_FLOOR**2 * chi_square(d, np.zeros(1)) + 1e-300 for d in datasets]
+    )
+    points = np.array([d.observed.size for d in datasets], float)
+    known = np.array([d.weights != "equal" for d in datasets])
+    sums[known], points[known] = sums[known].sum(), points[known].sum()
+    return list(np.sqrt(sums / points))
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    problem: Problem
+    free: Sequence[str]
+    start: Values  # gives the parameters that are not free
+    anchor: Values
+    positivity: Sequence[Positivity]
+    coarse: bool = False  # see the data blurred, so that misplaced peaks still find their own
+
+    def values(self, x: Sequence[float] | Array) -> dict[str, float]:
+        return self.problem.ties.apply(
+            {**self.start, **dict(zip(self.free, map(float, x), strict=True))}
+        )
+
+    def residual(self, values: Values) -> Array:
+        x = np.array([values[name] for name in self.free])
+        centres, holds = self._anchor
+        penalties = [constraint.residual(values) for constraint in self.positivity]
+        return np.concatenate([*self.data_residuals(values), *penalties, holds * (x - centres)])
+
+    def jacobian(self, values: Values) -> Array:
+        penalties = [
+            c.slopes(values)
+            @ self.problem.tie_slopes(values, self.free, c.phase.texture.parameters)
+            for c in self.positivity
+        ]
+        return np.concatenate([*self.data_jacobians(values), *penalties, np.diag(self._anchor[1])])
+
+    def data_residuals(self, values: Values) -> list[Array]:
+        return [
+            weigh(self.problem.curve(dataset, values) - dataset.observed)
+            for dataset, weigh in zip(self.problem.datasets, self._weightings, strict=True)
+        ]
+
+    def data_jacobians(self, values: Values, central: bool = False) -> list[Array]:
+        return [
+            weigh(self.problem.jacobian(dataset, values, self.free, central)[1]).T
+            for dataset, weigh in zip(self.problem.datasets, self._weightings, strict=True)
+        ]
+
+    @cached_property
+    def noise(self) -> list[float]:
+        return noise_levels(self.problem, self.start)
+
+    @cached_property
+    def _weightings(self) -> list[Weighting]:
+        return [
+            weighting(dataset, noise, self.coarse)
+            for dataset, noise in zip(self.problem.datasets, self.noise, strict=True)
+        ]
+
+    @cached_property
+    def _anchor(self) -> tuple[Array, Array]:
+        """Holds what the data leave loose, and is far too weak to move what they fix."""
+        centres, holds = [], []
+        for name in self.free:
+            entry = self.problem.table.entries[name]
+            coefficient = "coefficients" in entry.keys
+            reach = (_TEXTURE_ANCHOR if coefficient else _ANCHOR) * self.problem.span(
+                name, self.anchor
+            )
+            centres.append(0.0 if coefficient else self.anchor[name])
+            holds.append(0.0 if entry.role.group in ("scale", "background") else 1 / reach)
+        return np.array(centres), np.array(holds)
+
+
+def weighting(dataset: BuiltDataset, noise: float, coarse: bool) -> Weighting:
+    factor = np.sqrt(dataset.weight / dataset.oversampling) / noise
+    x, sigma = dataset.model.x, dataset.sigma
+    if not coarse or dataset.model.kind == "gr":
+        weights = factor / sigma * (np.exp(-(((x - x[0]) / _COARSE_REACH) ** 2)) if coarse else 1)
+        return lambda curves: (curves * weights).reshape(*curves.shape[:-2], sigma.size)
+
+    from scipy.sparse import csr_array
+
+    # Overlapping triangular bins, even in log Q. An angle's bins are also wider than a zero error.
+    reach = (
+        np.tan(np.radians(np.minimum(x, 170)) / 2) + 0.1
+        if dataset.model.kind == "two-theta"
+        else x + 0.1
+    )
+    place = np.log(reach / reach[0]) / _COARSE_BIN
+    low, point = place.astype(int), np.arange(len(x))
+    bins = csr_array(
+        (np.r_[1 - place + low, place - low], (np.r_[low, low + 1], np.r_[point, point]))
+    )
+    binned = factor / np.sqrt(bins.power(2) @ sigma.T**2 + 1e-300).T
+
+    def weigh(curves: Array) -> Array:
+        sums = (bins @ curves.reshape(-1, len(x)).T).T.reshape(*curves.shape[:-1], -1)
+        return (sums * binned).reshape(*curves.shape[:-2], binned.size)
+
+    return weigh

@@ -1,0 +1,180 @@
+"""A job made ready to compute: its models, parameters and derivatives."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from texdebye.errors import Notice
+from texdebye.job import parameters as roles
+from texdebye.job.datasets import BuiltDataset, DatasetBuilder
+from texdebye.job.expressions import Ties
+from texdebye.job.inputs import Inputs, read_inputs
+from texdebye.job.job import Job
+from texdebye.job.parameters import ParameterTable
+from texdebye.job.phases import PhaseBuilder
+from texdebye.models.arrays import VALUE, Array, Columns, Values
+from texdebye.models.texture import FreeTexture
+
+_STEP = 1e-5  # of a parameter's span, for the derivatives that are taken by differences
+
+
+class Problem:
+    """`orders` stands in for each phase's 'order: auto'."""
+
+    def __init__(
+        self, job: Job, inputs: Inputs | None = None, orders: Mapping[str, int] | None = None
+    ) -> None:
+        self.job, self.inputs = job, inputs or read_inputs(job)
+        self.table = table = ParameterTable(job)
+        self.phases = {
+            name: PhaseBuilder(name, spec, table, (orders or {}).get(name)).build(
+                self.inputs.structures[name]
+            )
+            for name, spec in job.spec.phases.items()
+        }
+        self.notices = [notice for phase in self.phases.values() for notice in phase.notices]
+        self._declare_fractions()
+        models = tuple(phase.model for phase in self.phases.values())
+        self.datasets = [
+            DatasetBuilder(name, spec, table, models).build(
+                self.inputs.patterns[name], self.inputs.blanks.get(name)
+            )
+            for name, spec in job.spec.datasets.items()
+        ]
+        self.notices += [notice for dataset in self.datasets for notice in dataset.notices]
+        self.ties = Ties(table)
+        self.free = [name for name, entry in table.entries.items() if entry.vary]
+
+    def check_fit(self, lenient: bool) -> None:
+        """Refuse what cannot be fitted. `lenient` lets `refine` name terms of higher orders."""
+        self.table.idle_groups(lenient)
+        for dataset in self.datasets:
+            if not dataset.observed.any():
+                raise self.job.error(
+                    ("datasets", dataset.name), "every value is zero", "Check the file."
+                )
+        points = sum(dataset.observed.size for dataset in self.datasets)
+        if points <= len(self.free):
+            problem = f"{points} points cannot fix {len(self.free)} parameters"
+            raise self.job.error(("refine",), problem, "Widen the range, or refine fewer.")
+
+    def stated_values(self) -> dict[str, float]:
+        return self.ties.apply({name: entry.value for name, entry in self.table.entries.items()})
+
+    def starting_values(self) -> dict[str, float]:
+        """As stated, but with free parameters moved off a zero at which they have no slope."""
+        values = self.stated_values()
+        for name in self.free:
+            entry = self.table.entries[name]
+            if values[name] == 0 and entry.role.nudge:
+                values[name] = min(entry.role.nudge, entry.high / 2)
+        return self.ties.apply(values)
+
+    def span(self, name: str, values: Values) -> float:
+        """The range of a parameter's sensible values."""
+        entry = self.table.entries[name]
+        if entry.role is roles.BACKGROUND:
+            dataset = next(d for d in self.datasets if name in d.model.backgrounds)
+            size = abs(dataset.observed).max() / max(
+                abs(dataset.model.backgrounds[name]).max(), 1e-300
+            )
+            return 100 * float(size) or 1.0
+        return entry.role.span or abs(values[name]) or 1.0
+
+    def columns(self, dataset: BuiltDataset, values: Values, wanted: Sequence[str] = ()) -> Columns:
+        with self.job.at("datasets", dataset.name):
+            return dataset.model.columns(values, wanted)
+
+    def curve(self, dataset: BuiltDataset, values: Values) -> Array:
+        return self.columns(dataset, values)[VALUE]
+
+    def jacobian(
+        self, dataset: BuiltDataset, values: Values, free: Sequence[str], central: bool = False
+    ) -> tuple[Array, Array]:
+        """The curve, and its derivative by each of `free` (first axis), ties included."""
+        names = [*free, *self.ties.followers(free)]
+        own = [
+            n
+            for n in names
+            if self.table.entries[n].keys[0] == "phases" or n.startswith(f"{dataset.name}.")
+        ]
+        columns = self.columns(dataset, values, own)
+        curve = columns[VALUE]
+        # The dataset's own come first, while the phases' curves at these values are still at hand.
+        for name in reversed([name for name in own if name not in columns]):
+            step = _STEP * self.span(name, values)
+            above = self.curve(dataset, {**values, name: values[name] + step})
+            if central and values[name] - step > self.table.entries[name].role.low:
+                below = self.curve(dataset, {**values, name: values[name] - step})
+                columns[name] = (above - below) / (2 * step)
+            else:
+                columns[name] = (above - curve) / step
+        slopes = np.array([columns.get(name, 0 * curve) for name in names]).reshape(
+            -1, *curve.shape
+        )
+        if len(names) > len(free):
+            slopes = np.tensordot(self.tie_slopes(values, free, names).T, slopes, 1)
+        return curve, slopes
+
+    def tie_slopes(self, values: Values, free: Sequence[str], names: Sequence[str]) -> Array:
+        """The derivative of each of `names` (rows) by each of `free`."""
+        slopes = np.array([[float(name == other) for other in free] for name in names])
+        slopes = slopes.reshape(len(names), len(free))
+        for column, name in enumerate(free):
+            if self.ties.followers([name]):
+                step = _STEP * self.span(name, values)
+                step *= -1 if values[name] + step > self.table.entries[name].high else 1
+                moved = self.ties.apply({**values, name: values[name] + step})
+                slopes[:, column] = [(moved[other] - values[other]) / step for other in names]
+        return slopes
+
+    def untextured(self) -> "Problem":
+        """The same with every texture switched off. It shares this one's pairs."""
+        plain = copy(self)
+        models = {
+            n: replace(p.model, texture=FreeTexture(p.model.terms)) for n, p in self.phases.items()
+        }
+        plain.phases = {
+            n: replace(p, model=models[n], positivity="none") for n, p in self.phases.items()
+        }
+        plain.datasets = [
+            replace(
+                d,
+                model=replace(
+                    d.model, sample=replace(d.model.sample, phases=tuple(models.values()))
+                ),
+            )
+            for d in self.datasets
+        ]
+        idle = ("texture", "azimuth_zero")
+        plain.free = [name for name in self.free if self.table.entries[name].role.group not in idle]
+        return plain
+
+    def _declare_fractions(self) -> None:
+        """Weight fractions. One of them is what the others leave."""
+        written = {name: spec.fraction for name, spec in self.job.spec.phases.items()}
+        if len(written) == 1:
+            return
+        stated = {name: s.value for name, s in written.items() if s and s.value is not None}
+        left, unstated = 1 - sum(stated.values()), len(written) - len(stated)
+        if left < -1e-6 or (not unstated and left > 1e-6):
+            problem = f"the fractions add up to {1 - left:g}"
+            raise self.job.error(("phases",), problem, "Make that 1, or leave one of them out.")
+        for name, setting in written.items():
+            share, keys = max(left, 0) / max(unstated, 1), ("phases", name, "fraction")
+            self.table.add(f"{name}.fraction", roles.FRACTION, share, setting, keys)
+        entries = [self.table.entries[f"{name}.fraction"] for name in written]
+        loose = [
+            e for e in entries if not (e.written and (e.written.expr or e.written.vary is not None))
+        ]
+        if not any(entry.vary for entry in entries) and unstated > 1:
+            message = (
+                "The phases' fractions are neither given nor refined, so they are taken as equal."
+            )
+            self.notices.append(Notice("assumed", message))
+        rest = [e for e in loose if not e.vary] or loose or [e for e in entries if e.vary]
+        if rest:
+            others = " - ".join(entry.name for entry in entries if entry is not rest[-1])
+            self.table.tie(rest[-1].name, f"1 - {others}")

@@ -1,0 +1,94 @@
+"""How much texture do the data support? Fits are ranked by the Bayesian information criterion."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from texdebye.job.inputs import Inputs
+from texdebye.job.job import Job
+from texdebye.models.arrays import Values
+from texdebye.models.harmonics import harmonics
+from texdebye.refine.minimise import Minimiser
+from texdebye.refine.objective import chi_square, noise_levels
+from texdebye.refine.problem import Problem
+from texdebye.result import OrderTrial
+
+_LOOK_AHEAD = 3  # orders tried past the best, as a weak one may lie between strong ones
+
+
+def criterion(problem: Problem, values: Values) -> float:
+    """BIC, with the noise unknown and counting independent points only. Lower is better."""
+    points = np.array([d.weight * d.observed.size / d.oversampling for d in problem.datasets])
+    misfit = 2 * points @ np.log(noise_levels(problem, values))
+    return float(misfit + len(problem.free) * np.log(points.sum()))
+
+
+def overall_rw(problem: Problem, values: Values) -> float:
+    misfit = sum(chi_square(d, problem.curve(d, values)) for d in problem.datasets)
+    return float(np.sqrt(misfit / sum(chi_square(d, np.zeros(1)) for d in problem.datasets)))
+
+
+def choose_orders(
+    job: Job,
+    inputs: Inputs,
+    start: Callable[[Problem, Values, str], Minimiser],
+) -> tuple[Minimiser, dict[str, list[OrderTrial]]]:
+    """Fit the job, raising the order of each phase that says 'auto' for as long as that pays."""
+    limits = {
+        name: phase.texture.max_order
+        for name, phase in job.spec.phases.items()
+        if phase.texture and phase.texture.order == "auto"
+    }
+    orders = dict.fromkeys(limits, 0)
+    best = start(Problem(job, inputs, orders), {}, "Refining")
+    best.problem.check_fit(lenient=bool(limits))
+    best.run()
+    tables = {}
+    for name, limit in limits.items():
+        last, symbol = best, best.problem.phases[name].orientation.group.symbol
+        trials = [_trial(0, best)]
+        lowest = 0
+        for order in np.unique(harmonics(symbol, limit).orders[1:]).tolist():
+            if len(trials) - 1 - lowest >= _LOOK_AHEAD:
+                break
+            problem = Problem(job, inputs, orders | {name: order})
+            last = _best_of(problem, last, f"Order {order}", start)
+            trials.append(_trial(order, last))
+            if trials[-1].bic < trials[lowest].bic:
+                best, lowest, orders[name] = last, len(trials) - 1, order
+        tables[name] = trials
+    return best, tables
+
+
+def fit_untextured(textured: Minimiser) -> Minimiser:
+    plain = Minimiser(
+        textured.problem.untextured(), dict(textured.values), "Comparing with no texture"
+    )
+    plain.run(staged=False, rough=True)
+    return plain
+
+
+def _best_of(
+    problem: Problem,
+    last: Minimiser,
+    label: str,
+    start: Callable[[Problem, Values, str], Minimiser],
+) -> Minimiser:
+    """Go on from the last order; but with too little texture, that fit may have run astray."""
+    onward = start(problem, last.values, label)
+    onward.run(staged=False)
+    if not any(problem.table.entries[name].role.group in ("cell", "size") for name in problem.free):
+        return onward
+    afresh = start(problem, {}, label)
+    afresh.run()
+    return min(onward, afresh, key=lambda fit: criterion(problem, fit.values))
+
+
+def _trial(order: int, fit: Minimiser) -> OrderTrial:
+    problem, values = fit.problem, fit.values
+    return OrderTrial(
+        order=order,
+        free=len(problem.free),
+        rw=overall_rw(problem, values),
+        bic=criterion(problem, values),
+    )

@@ -1,0 +1,114 @@
+"""Standard errors, and what the data leave undetermined."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import dct
+
+from texdebye.models.arrays import Array, Values
+from texdebye.refine.objective import Objective
+
+_IGNORANCE = 30.0  # spans: the error of a combination of which the data say nothing
+_SINGULAR = 1e-6  # below this, a singular value is the error of a numerical derivative
+_BAND = 5.0  # the σ, in cosine modes, over which the noise's spectrum is averaged
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    objective: Objective
+    values: Values
+    covariance: Array  # of the free parameters
+    spans: Array
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0))
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The parameters whose error exceeds the whole range of their sensible values."""
+        return [
+            n
+            for n, loose in zip(self.objective.free, self.errors > self.spans, strict=True)
+            if loose
+        ]
+
+    def combinations(self) -> list[dict[str, float]]:
+        """Changes of several parameters together that the data hardly see, loosest first."""
+        variances, directions = np.linalg.eigh(self.covariance / np.outer(self.spans, self.spans))
+        found = []
+        for direction in directions.T[variances > 1][::-1]:
+            main = [i for i in np.argsort(-abs(direction))[:5] if abs(direction[i]) > 0.15]
+            change = direction * self.spans
+            found.append({self.objective.free[i]: float(change[i] / change[main[0]]) for i in main})
+        return found
+
+    def propagate(self, function: Callable[[Values], Array | Sequence[float]]) -> Array:
+        """The covariance of what `function` derives from the parameters, to first order."""
+        free, x = self.objective.free, np.array([self.values[n] for n in self.objective.free])
+        centre = np.asarray(function(self.values))
+        slopes = np.zeros((len(centre), len(free)))
+        for index, name in enumerate(free):
+            step = 1e-6 * self.spans[index]
+            step *= -1 if x[index] + step > self.objective.problem.table.entries[name].high else 1
+            moved = self.objective.values(x + step * (np.arange(len(x)) == index))
+            slopes[:, index] = (np.asarray(function(moved)) - centre) / step
+        return slopes @ self.covariance @ slopes.T
+
+
+def estimate(objective: Objective, values: Values) -> Uncertainty:
+    """The sandwich covariance of a least-squares fit, with the noise taken from its residuals.
+
+    The positivity penalties are left out, so the errors say what the data alone can tell.
+    """
+    problem = objective.problem
+    spans = np.array([problem.span(name, values) for name in objective.free])
+    blocks = objective.data_jacobians(values, central=True)
+    jacobian = np.concatenate(blocks)
+    sizes = np.linalg.norm(jacobian, axis=0) + 1e-300
+    left, strengths, right = np.linalg.svd(jacobian / sizes, full_matrices=False)
+    left = left * (strengths > _SINGULAR)
+    square = (strengths * (strengths > _SINGULAR))[:, None] * right * (sizes * spans)
+    inner, strengths, right = np.linalg.svd(square)
+    left, strengths = left @ inner, np.r_[strengths, np.zeros(len(spans) - len(strengths))]
+    left = np.pad(left, ((0, 0), (0, len(spans) - left.shape[1])))
+
+    scatter = np.zeros((len(spans),) * 2)
+    ends = np.cumsum([len(block) for block in blocks])[:-1]
+    for dataset, basis, residual in zip(
+        problem.datasets, np.split(left, ends), objective.data_residuals(values), strict=True
+    ):
+        if dataset.oversampling > 1 or dataset.model.kind == "gr":
+            scatter += _coloured_scatter(basis, residual, dataset.observed.shape)
+        else:
+            freedom = len(residual) - (basis**2).sum()
+            scatter += basis.T @ basis * (residual @ residual / freedom if freedom > 0.5 else 1e12)
+    prior = _IGNORANCE**-2
+    inverse = right.T / (strengths**2 + prior)
+    middle = scatter * np.outer(strengths, strengths) + prior * np.eye(len(spans))
+    return Uncertainty(
+        objective, values, inverse @ middle @ inverse.T * np.outer(spans, spans), spans
+    )
+
+
+def _coloured_scatter(basis: Array, residual: Array, shape: tuple[int, ...]) -> Array:
+    """Basisᵀ Σ basis, for noise whose spectrum Σ is read off the residual.
+
+    The noise of G(r) ends at qmax and grows with Q before that. Counting independent points
+    would mend the first, but leave each error too large or too small by the Q that it draws on.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    modes = dct(basis.reshape(*shape, -1), axis=1, norm="ortho")
+    power = gaussian_filter1d(dct(residual.reshape(shape), norm="ortho") ** 2, _BAND)
+    left_by_fit = gaussian_filter1d(1 - (modes**2).sum(axis=2), _BAND)
+    modes = (modes * np.sqrt(power / np.maximum(left_by_fit, 1e-3))[..., None]).reshape(basis.shape)
+    return modes.T @ modes
+
+
+def durbin_watson(residual: Array, oversampling: float) -> float:
+    """Near 2 for independent residuals, and near 0 where the fit misses the data in long runs."""
+    lag = min(int(np.ceil(oversampling - 1e-6)), residual.shape[1] - 1)
+    steps = residual[:, lag:] - residual[:, :-lag]
+    return float((steps**2).mean() / (residual**2).mean()) if residual.any() else 2.0
