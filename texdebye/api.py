@@ -15,7 +15,7 @@ from texdebye.refine.assemble import Findings, as_measured, assemble
 from texdebye.refine.diagnosis import job_notices
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.posterior import require_emcee, sample_posterior
-from texdebye.refine.problem import Problem
+from texdebye.refine.problem import Problem, Supplies
 from texdebye.refine.selection import choose_orders, fit_untextured
 from texdebye.refine.uncertainty import estimate
 from texdebye.result import Curves, Result
@@ -62,7 +62,10 @@ def fit(job: JobLike, start: Values | None = None) -> Result:
     return fit_inputs(job, read_inputs(job), start)
 
 
-def fit_inputs(job: Job, inputs: Inputs, start: Values | None = None) -> Result:
+def fit_inputs(
+    job: Job, inputs: Inputs, start: Values | None = None, supplies: Supplies | None = None
+) -> Result:
+    """Fits of one job that are given the same dict as `supplies` share their pairs."""
     began = time.perf_counter()
     _check_fit(job)
     found: Findings | None = None
@@ -77,7 +80,7 @@ def fit_inputs(job: Job, inputs: Inputs, start: Values | None = None) -> Result:
         return found.fit
 
     try:
-        found = Findings(*choose_orders(job, inputs, minimiser))
+        found = Findings(*choose_orders(job, inputs, supplies, minimiser))
         best, options = found.fit, job.spec.options
         if best.problem.free:
             found.uncertainty = estimate(best.objective(best.problem.free), best.values)

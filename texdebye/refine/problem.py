@@ -13,27 +13,39 @@ from texdebye.job.expressions import Ties
 from texdebye.job.inputs import Inputs, read_inputs
 from texdebye.job.job import Job
 from texdebye.job.parameters import ParameterTable
-from texdebye.job.phases import PhaseBuilder
+from texdebye.job.phases import BuiltPhase, PhaseBuilder
 from texdebye.models.arrays import VALUE, Array, Columns, Values
 from texdebye.models.texture import FreeTexture
 
+Supplies = dict[tuple[str, int | None], tuple[BuiltPhase, ParameterTable]]
 _STEP = 1e-5  # of a parameter's span, for the derivatives that are taken by differences
 
 
 class Problem:
-    """`orders` stands in for each phase's 'order: auto'."""
+    """`orders` stands in for each phase's 'order: auto'.
+
+    `supplies` keeps built phases, with their pairs, for the next problem of the same job.
+    """
 
     def __init__(
-        self, job: Job, inputs: Inputs | None = None, orders: Mapping[str, int] | None = None
+        self,
+        job: Job,
+        inputs: Inputs | None = None,
+        orders: Mapping[str, int] | None = None,
+        supplies: Supplies | None = None,
     ) -> None:
         self.job, self.inputs = job, inputs or read_inputs(job)
         self.table = table = ParameterTable(job)
-        self.phases = {
-            name: PhaseBuilder(name, spec, table, (orders or {}).get(name)).build(
-                self.inputs.structures[name]
-            )
-            for name, spec in job.spec.phases.items()
-        }
+        self.phases: dict[str, BuiltPhase] = {}
+        supplies = {} if supplies is None else supplies
+        for name, spec in job.spec.phases.items():
+            if (key := (name, (orders or {}).get(name))) not in supplies:
+                own = ParameterTable(job)
+                builder = PhaseBuilder(name, spec, own, key[1])
+                supplies[key] = builder.build(self.inputs.structures[name]), own
+            self.phases[name], own = supplies[key]
+            table.entries |= own.entries
+            table.derived |= own.derived
         self.notices = [notice for phase in self.phases.values() for notice in phase.notices]
         self._declare_fractions()
         models = tuple(phase.model for phase in self.phases.values())

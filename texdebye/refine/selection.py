@@ -10,7 +10,7 @@ from texdebye.models.arrays import Values
 from texdebye.models.harmonics import harmonics
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.objective import chi_square, noise_levels
-from texdebye.refine.problem import Problem
+from texdebye.refine.problem import Problem, Supplies
 from texdebye.result import OrderTrial
 
 _LOOK_AHEAD = 3  # orders tried past the best, as a weak one may lie between strong ones
@@ -31,6 +31,7 @@ def overall_rw(problem: Problem, values: Values) -> float:
 def choose_orders(
     job: Job,
     inputs: Inputs,
+    supplies: Supplies | None,
     start: Callable[[Problem, Values, str], Minimiser],
 ) -> tuple[Minimiser, dict[str, list[OrderTrial]]]:
     """Fit the job, raising the order of each phase that says 'auto' for as long as that pays."""
@@ -40,7 +41,7 @@ def choose_orders(
         if phase.texture and phase.texture.order == "auto"
     }
     orders = dict.fromkeys(limits, 0)
-    best = start(Problem(job, inputs, orders), {}, "Refining")
+    best = start(Problem(job, inputs, orders, supplies), {}, "Refining")
     best.problem.check_fit(lenient=bool(limits))
     best.run()
     tables = {}
@@ -51,7 +52,7 @@ def choose_orders(
         for order in np.unique(harmonics(symbol, limit).orders[1:]).tolist():
             if len(trials) - 1 - lowest >= _LOOK_AHEAD:
                 break
-            problem = Problem(job, inputs, orders | {name: order})
+            problem = Problem(job, inputs, orders | {name: order}, supplies)
             last = _best_of(problem, last, f"Order {order}", start)
             trials.append(_trial(order, last))
             if trials[-1].bic < trials[lowest].bic:

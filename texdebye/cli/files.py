@@ -1,0 +1,108 @@
+"""inspect, init, example, schema and cache."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from texdebye.cli.console import command, console
+
+
+def _number_or_name(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+Scan = Annotated[str | None, typer.Option(metavar="N", help="Which scan, by number or name.")]
+Block = Annotated[
+    str | None, typer.Option(metavar="N", help="Which block or frame of a structure.")
+]
+Kind = Annotated[
+    str | None, typer.Option(help="iq, sq, fq, gr or two-theta, if the file does not say.")
+]
+
+
+@command
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A pattern or a structure.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    scan: Scan = None,
+    block: Block = None,
+    kind: Kind = None,
+) -> None:
+    """Show what texdebye reads from a pattern or a structure."""
+    from texdebye.io.inspection import describe_file
+
+    description = describe_file(file, _number_or_name(scan), _number_or_name(block), kind)
+    if as_json:
+        typer.echo(json.dumps(description, indent=1))
+    else:
+        from texdebye.report.terminal import print_description
+
+        print_description(console(), description)
+
+
+@command
+def init(
+    structure: Annotated[Path, typer.Argument(metavar="STRUCTURE", help="A CIF, xyz, …")],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="The measured pattern.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="JOB", help="The job to write.")
+    ] = Path("job.yaml"),
+    kind: Kind = None,
+    wavelength: Annotated[str | None, typer.Option(help="In Å, or a line such as CuKa.")] = None,
+    qmax: Annotated[float | None, typer.Option(help="Of the transform to G(r), in 1/Å.")] = None,
+    geometry: Annotated[
+        str | None,
+        typer.Option(help="debye-scherrer, bragg-brentano or flat-plate. It switches texture on."),
+    ] = None,
+    scan: Scan = None,
+    block: Block = None,
+) -> None:
+    """Write a short, commented job. It asks only for what the files leave open."""
+    import sys
+
+    from texdebye.job.starter import write_starter
+
+    answers = {"kind": kind, "wavelength": wavelength, "qmax": qmax, "geometry": geometry}
+    answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}  # type: ignore[dict-item]
+    write_starter(structure, data, out, answers, typer.prompt if sys.stdin.isatty() else None)
+    typer.echo(f"Wrote {out}. Read it, then run: texdebye fit {out}")
+
+
+@command
+def example(
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Leave out for a list.")
+    ] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", show_default="NAME")] = None,
+) -> None:
+    """Copy a shipped example, with simulated data, into a folder."""
+    from texdebye.io.examples import copy_example, list_examples
+
+    if name is None:
+        for key, summary in list_examples().items():
+            typer.echo(f"{key:10} {summary}")
+        return
+    folder = folder or Path(name)
+    copy_example(name, folder)
+    typer.echo(f"Now run: texdebye fit {folder / 'job.yaml'}")
+
+
+@command
+def schema() -> None:
+    """Print the JSON Schema of a job, for editors."""
+    from importlib.resources import files
+
+    typer.echo((files("texdebye") / "job.schema.json").read_text(encoding="utf-8"), nl=False)
+
+
+@command
+def cache(clear: Annotated[bool, typer.Option("--clear", help="Empty it.")] = False) -> None:
+    """Show where distance classes are cached. The cache is safe to delete."""
+    from texdebye.io.cache import cache_folder, cache_size, clear_cache
+
+    if clear:
+        clear_cache()
+    folder = cache_folder()
+    typer.echo(f"{folder}: {cache_size() / 2**20:.1f} MB" if folder else "The cache is off.")
