@@ -1,21 +1,33 @@
 """Compiled kernels, and the threads that run them."""
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 import numba
 
+from texdebye import progress
 from texdebye.errors import InputError
 
 T = TypeVar("T")
+LONG = 1.5  # expected seconds from which work is announced
 _threads: int | None = None
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use and keep the machine code. Kernels release the interpreter's lock."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    """Compile on first use and keep the machine code. Kernels release the interpreter's lock.
+
+    numba keeps the code beside the source or, where that is read-only, in the user's cache folder.
+    """
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "reassoc", "nsz"},
+    }
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable, so compile anew in each process
@@ -40,11 +52,59 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[range], T], tasks: int) -> list[T]:
-    """Deal the tasks 0, 1, … out to threads, and return what each thread made of its hand."""
-    count = max(1, min(thread_count(), tasks))
+def in_threads(work: Callable[[range], T], tasks: int, most: int | None = None) -> list[T]:
+    """Deal the tasks 0, 1, … out to threads, and return what each thread made of its hand.
+
+    `most` limits the threads, where each needs much memory. After Ctrl-C, or an error in one
+    thread, the others stop at their next `Effort.advance`.
+    """
+    count = max(1, min(thread_count(), tasks, tasks if most is None else most))
     hands = [range(first, tasks, count) for first in range(count)]
     if count == 1:
         return [work(hands[0])]
+    abandoned = threading.Event()
+
+    def play(hand: range) -> T:
+        _abandoned.set(abandoned)
+        return work(hand)
+
     with ThreadPoolExecutor(count) as pool:
-        return list(pool.map(work, hands))
+        try:
+            futures = [pool.submit(copy_context().run, play, hand) for hand in hands]
+            running = set(futures)
+            while running:  # in short waits, since Windows delivers Ctrl-C only between them
+                ended, running = wait(running, 0.2, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
+        finally:
+            abandoned.set()
+    return [future.result() for future in futures]
+
+
+class Effort:
+    """Work that is expected to take `seconds`, and is over when `total` units of it are done.
+
+    If it is long, the user hears of it beforehand, and then of each hundredth that is done.
+    """
+
+    def __init__(self, activity: str, seconds: float, total: float) -> None:
+        self._activity = f"{activity}: about {duration(seconds)}" if seconds >= LONG else None
+        self._total, self._done = max(total, 1), 0.0
+        self._lock = threading.Lock()
+        if self._activity:
+            progress.report(self._activity, 0.0)
+
+    def advance(self, units: float) -> None:
+        """Call this a few times a second or more, from any thread."""
+        if (abandoned := _abandoned.get()) and abandoned.is_set():
+            raise CancelledError
+        with self._lock:
+            before, self._done = self._done, self._done + units
+            if self._activity and 100 * self._done // self._total > 100 * before // self._total:
+                progress.report(self._activity, min(self._done / self._total, 1.0))
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
