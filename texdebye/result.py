@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field
 
-from texdebye.errors import InputError, Notice
+from texdebye.errors import InputError, Notice, suggest
 from texdebye.models.arrays import Array
 from texdebye.models.structure import Structure
 
@@ -223,3 +224,39 @@ class Result:
         from texdebye.io.results import save_result
 
         save_result(self, folder)
+
+    def axis_density(self, phase: str, directions: ArrayLike) -> Array:
+        """How often the sample axis lies along each direction, in multiples of random.
+
+        `directions` are Cartesian, in the phase's standard frame, along the last axis.
+        """
+        from texdebye.report.densities import Densities
+
+        return Densities(self._phase(phase)).axis(directions)[0]
+
+    def pole_density(
+        self, phase: str, hkl: ArrayLike, tilts: ArrayLike
+    ) -> tuple[Array, Array | None]:
+        """The density of the normal of (h, k, l) at `tilts` (degrees) from the sample axis.
+
+        Gives multiples of random, and their standard errors, or None if there are none.
+        For a cluster, `hkl` is a Cartesian direction in the standard frame.
+        """
+        from texdebye.report.densities import Densities
+
+        return Densities(self._phase(phase)).pole(hkl, tilts)
+
+    def _phase(self, name: str) -> PhaseResult:
+        if name not in self.phases:
+            raise InputError(f"there is no phase '{name}'", suggest(str(name), self.phases))
+        return self.phases[name]
+
+    def __repr__(self) -> str:
+        fits = ", ".join(f"{name}: Rw {d.rw:.4g}" for name, d in self.datasets.items())
+        state = "converged" if self.converged else "not converged"
+        return f"<Result, {state}; {fits}; {len(self.warnings)} warnings>"
+
+    def _repr_html_(self) -> str:
+        from texdebye.report.page import notebook
+
+        return notebook(self)

@@ -1,0 +1,25 @@
+"""Numbers and indices as people read them."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from math import isfinite
+
+_FINEST = 1e-12  # of the value; a smaller error is rounding noise
+
+
+def with_error(value: float, stderr: float | None) -> str:
+    """'3.24935 ± 0.00052': the error to two digits, and the value to the same place."""
+    if stderr is None or not isfinite(value + stderr) or stderr <= 0:
+        return f"{value + 0.0:.6g}"
+    error = Decimal(f"{max(stderr, _FINEST * abs(value)):.1e}")
+    rounded = Decimal(float(value)).quantize(error)
+    rounded = rounded or abs(rounded)  # no "-0.00"
+    power = max(abs(rounded), error).adjusted()
+    if -5 < power < 6:
+        return f"{rounded:f} ± {error:f}"
+    return f"({rounded.scaleb(-power):f} ± {error.scaleb(-power):f})e{power:+03d}"
+
+
+def indices(values: Iterable[float], brackets: str = "()") -> str:
+    """'(1 -1 0)'."""
+    return f"{brackets[0]}{' '.join(f'{value + 0.0:.3g}' for value in values)}{brackets[1]}"

@@ -1,0 +1,133 @@
+"""What a fit found, in a few plain sentences."""
+
+import numpy as np
+
+from texdebye.report.numbers import indices, with_error
+from texdebye.result import DatasetResult, PhaseResult, Posterior, Summary
+
+_POOR_RW = 0.35
+_STRENGTHS = ((1.02, "all but random"), (1.3, "weak"), (3.0, "moderate"), (np.inf, "strong"))
+
+
+def verdict(summary: Summary) -> list[str]:
+    """Convergence, the quality of each fit, and the texture. The warnings are not repeated."""
+    sentences = [_convergence(summary)]
+    sentences += [_quality(name, dataset) for name, dataset in summary.datasets.items()]
+    sentences += _need_of_texture(summary)
+    for name, phase in summary.phases.items():
+        if phase.texture:
+            sentences += _texture(name, phase, summary)
+    if summary.posterior:
+        sentences.append(_posterior(summary.posterior))
+    return sentences
+
+
+def undetermined(summary: Summary, phase: str) -> bool:
+    """Whether the data leave part of this phase's texture open."""
+    families = ("z_", "k_", "i_", "march_r", "fwhm", "weight", "random_fraction")
+    prefixes = tuple(f"{phase}.{family}" for family in families)
+    return any(
+        name.startswith(prefixes)
+        for notice in summary.warnings
+        if notice.code == "undetermined"
+        for name in notice.parameters
+    )
+
+
+def _convergence(summary: Summary) -> str:
+    count = len(summary.free)
+    if any(notice.code == "interrupted" for notice in summary.warnings):
+        return "The fit was interrupted: the values are the best so far, not final."
+    if not summary.converged:
+        return "The fit did not converge: do not rely on the values or their errors."
+    if not count:
+        return "Nothing was refined: the model is shown at the job's values."
+    return f"The fit converged, with {count} free parameter{'s' * (count != 1)}."
+
+
+def _quality(name: str, dataset: DatasetResult) -> str:
+    figures = f"Rw = {dataset.rw:.3g}"
+    if dataset.weights == "equal":
+        poor = "the model misses much of the data" if dataset.rw > _POOR_RW else ""
+        opening = f"{poor} ({figures})" if poor else figures
+        return f"{name}: {opening}. The data have no uncertainties, so χ² has no scale."
+    chi2, chance = dataset.reduced_chi2, 3 * (2 / max(dataset.independent_points, 1)) ** 0.5
+    figures += f", reduced χ² = {chi2:.3g}" if chi2 < 1000 else f", reduced χ² = {chi2:.0f}"
+    if chi2 < min(0.6, 1 - chance):
+        words = "the misfit is smaller than the uncertainties, which may be overstated"
+    elif chi2 < max(1.3, 1 + chance):
+        words = "the model matches the data to within the noise"
+    elif dataset.rw > _POOR_RW:
+        words = "the model misses much of the data"
+    else:
+        words = f"the misfit is {chi2**0.5:.1f} times the noise"
+    return f"{name}: {words} ({figures})."
+
+
+def _need_of_texture(summary: Summary) -> list[str]:
+    plain = summary.untextured
+    if plain is None:
+        return []
+    several = len(summary.datasets) > 1
+    changes = ", ".join(
+        f"{plain.rw[name]:.3g} in place of {dataset.rw:.3g}{f' for {name}' * several}"
+        for name, dataset in summary.datasets.items()
+    )
+    answer = "Texture is needed" if plain.texture_needed else "Texture is not needed"
+    return [f"{answer}: a random powder gives Rw = {changes} (ΔBIC = {plain.delta_bic:+.0f})."]
+
+
+def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
+    texture = phase.texture
+    assert texture is not None
+    sentences = []
+    if trials := texture.order_table:
+        sentences.append(
+            f"{name}: of the orders {trials[0].order} to {trials[-1].order} that were tried, "
+            f"the data support {texture.order}{'' if texture.order else ', a random powder'}."
+        )
+    if not texture.terms:
+        return sentences
+    strength = next(word for limit, word in _STRENGTHS if texture.index < limit)
+    sentence = (
+        f"{name}: the texture is {strength} "
+        f"(index J = {_figure(texture.index, texture.index_stderr)}, where 1 is random)."
+    )
+    if texture.max_density > 1.01:
+        sentence += (
+            f" The sample axis lies most often {_where(phase)}, at "
+            f"{_figure(texture.max_density, texture.max_density_stderr)} times random."
+        )
+    if undetermined(summary, name):
+        sentence += " The data fix only part of it, so other textures fit as well."
+    elif summary.untextured and not summary.untextured.texture_needed:
+        sentence += " This may be noise alone."
+    return [*sentences, sentence]
+
+
+def _figure(value: float, stderr: float | None) -> str:
+    return with_error(value, stderr) if stderr else f"{value:.2f}"
+
+
+def _where(phase: PhaseResult) -> str:
+    texture = phase.texture
+    assert texture is not None
+    if texture.symmetry == "inf/m":  # the maximum is a whole cone
+        tilt = np.degrees(np.arccos(min(abs(texture.max_direction[2]), 1)))
+        if tilt > 3:
+            return f"at {tilt:.0f}° to the particle's axis"
+    if texture.max_hkl is None or phase.lattice is None:
+        return f"along {indices(np.round(texture.max_direction, 2), '[]')} of the standard frame"
+    normal = np.linalg.solve(phase.lattice, texture.max_hkl)
+    cosine = abs(normal @ texture.max_direction) / np.linalg.norm(normal)
+    angle = np.degrees(np.arccos(min(cosine, 1)))
+    relation = "along" if angle < 3 else f"{angle:.0f}° from"
+    return f"{relation} the normal of {indices(texture.max_hkl)}"
+
+
+def _posterior(posterior: Posterior) -> str:
+    state = "converged" if posterior.converged else "did not converge, so its intervals are rough"
+    return (
+        f"Posterior sampling {state} ({posterior.effective_samples:.0f} effective samples, "
+        f"acceptance {posterior.acceptance:.2f})."
+    )
