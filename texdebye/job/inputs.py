@@ -53,7 +53,7 @@ def read_inputs(job: Job) -> Inputs:
                 pattern = (
                     _grid(spec)
                     if spec.grid
-                    else _from_arrays(spec.data if spec.file is None else spec.file, spec, name)
+                    else as_pattern(spec.data if spec.file is None else spec.file, spec, name)
                 )
         inputs.patterns[name] = pattern
         if spec.background and (blank := spec.background.blank) is not None:
@@ -63,7 +63,7 @@ def read_inputs(job: Job) -> Inputs:
                 inputs.blanks[name] = (
                     read_data(locate(keys, blank), plain)
                     if isinstance(blank, str)
-                    else _from_arrays(blank, plain, "blank")
+                    else as_pattern(blank, plain, "blank")
                 )
     return inputs
 
@@ -74,7 +74,7 @@ def read_data(path: Path, spec: schema.Dataset) -> Pattern:
     )
 
 
-def _from_arrays(data: Any, spec: schema.Dataset, name: str) -> Pattern:
+def as_pattern(data: Any, spec: schema.Dataset, name: str) -> Pattern:
     if isinstance(data, Pattern):
         return replace(data, kind=spec.kind or data.kind)
     if not isinstance(data, list | tuple | np.ndarray) or len(data) not in (2, 3):

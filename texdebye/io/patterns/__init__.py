@@ -23,6 +23,7 @@ __all__ = [
     "pattern_from_arrays",
     "read_pattern",
     "read_scans",
+    "split_scans",
 ]
 
 _UNITS = {"iq": "1/Å", "sq": "1/Å", "fq": "1/Å", "gr": "Å", "two-theta": "degrees"}
@@ -67,6 +68,29 @@ def read_scans(
         if not patterns:
             raise errors[0]
     return [replace(pattern, notices=(*pattern.notices, *notices[:10])) for pattern in patterns]
+
+
+def split_scans(
+    data: bytes,
+    path: str,
+    *,
+    kind: str | None = None,
+    scan: int | str | None = None,
+    columns: Sequence[int] | None = None,
+    x_unit: str | None = None,
+) -> list[Pattern | InputError]:
+    """Each scan in a file's content, or why it is unusable; with `scan`, that one alone."""
+    with _reading(path):
+        scans = read_file(Path(path), columns, data)
+        chosen = range(len(scans)) if scan is None else [_choose(scans, scan)]
+    found: list[Pattern | InputError] = []
+    for index in chosen:
+        try:
+            with _reading(path):
+                found.append(_cleaned(scans, index, path, kind, x_unit))
+        except InputError as error:
+            found.append(error)
+    return found
 
 
 def pattern_from_arrays(

@@ -25,9 +25,9 @@ _ATOMS = re.compile(r"^[ \t]*(?:loop_\s+)?_atom_site[_.](?:fract|cartn)_x", re.M
 _STRUCTURE_SUFFIXES = (".xyz", ".extxyz", ".pdb", ".ent", ".stru", ".vasp", ".poscar")
 
 
-def read_file(path: Path, columns: Sequence[int] | None) -> list[Scan]:
-    """Every scan in the file, one at least."""
-    data = read_bytes(path)
+def read_file(path: Path, columns: Sequence[int] | None, data: bytes | None = None) -> list[Scan]:
+    """Every scan in the file, one at least. `data` is its content, if that was read elsewhere."""
+    data = read_bytes(path) if data is None else data
     if (scans := _read_binary(data)) is None:
         text = decode(data, path)
         if (scans := _read_marked_text(text.replace("\xa0", " "))) is None:
