@@ -189,7 +189,7 @@ class Curves:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A finished fit. `structures` holds each rigid particle, or one cell, in the standard frame."""
+    """A finished fit. `structures` holds each rigid particle or cell, in the standard frame."""
 
     summary: Summary
     curves: dict[str, Curves]

@@ -7,10 +7,9 @@ import re
 import numpy as np
 
 from texdebye.io.curves import curve_text, data_notes, rows
-from texdebye.report.particle import Shown, shown_particle
+from texdebye.report.particle import ENSEMBLE_ATOMS, Shown, shown_particle
 from texdebye.result import Result, Summary, Vector
 
-_ENSEMBLE_ATOMS = 100_000
 _PARTICLE_ATOMS = 2_000_000
 _POLAR_STEP, _AZIMUTH_STEP = 2.5, 5.0  # degrees
 
@@ -44,7 +43,7 @@ def export_files(result: Result) -> dict[str, str]:
             for pole in phase.texture.poles:
                 label = "_".join(f"{index + 0.0:g}" for index in pole)
                 files[f"{name}.pole_{label}.txt"] = _pole_figure(result, name, pole)
-        most = _ENSEMBLE_ATOMS if phase.shape else _PARTICLE_ATOMS
+        most = ENSEMBLE_ATOMS if phase.shape else _PARTICLE_ATOMS
         if (particle := shown_particle(phase, result.structures[name], most)) is not None:
             files[f"{name}.particle.xyz"] = _xyz(particle)
     for name, curves in result.curves.items():

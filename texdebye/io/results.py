@@ -152,7 +152,10 @@ def _add_report(result: Result, files: dict[str, bytes], problems: list[str]) ->
 
         pictures = draw_all(result, lambda what: _attempt(what, problems))
         for picture in pictures:
-            files |= {f"{picture.stem}.png": picture.png, f"{picture.stem}.svg": picture.svg}
+            files |= {
+                f"{picture.plan.stem}.png": picture.png,
+                f"{picture.plan.stem}.svg": picture.svg,
+            }
         files |= _encoded({PAGE: page(result, pictures, problems)})
 
 

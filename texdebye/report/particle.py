@@ -11,6 +11,9 @@ from texdebye.models.structure import Structure
 from texdebye.result import PhaseResult
 
 
+ENSEMBLE_ATOMS = 100_000
+
+
 @dataclass(frozen=True, eq=False)
 class Shown:
     atoms: Structure  # in the standard frame

@@ -1,0 +1,204 @@
+"""Pictures of a dataset: the fit, a table of sectors, each order's part, a simulation."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from texdebye.models.arrays import Array
+from texdebye.report.canvas import DASHES, colour_bar, legend, limits, panel, sheet, write
+from texdebye.report.numbers import indices
+from texdebye.report.traces import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    VERMILION,
+    axis_labels,
+    chosen_sectors,
+    fit_traces,
+    gaps,
+    line,
+    weightless,
+)
+from texdebye.result import Curves, DatasetResult, Mark
+
+_PAGE, _LEFT, _WIDTH, _FOOT = 7.6, 0.9, 6.5, 0.55
+_MARK_ROW = 0.3
+_LINES = {
+    "observed": {"color": "#555555", "linewidth": 0.7},
+    "background": {"color": GREEN, "linestyle": DASHES[3], "linewidth": 1.0},
+    "untextured": {"color": BLUE, "linestyle": DASHES[1], "linewidth": 0.9},
+    "calculated": {"color": VERMILION, "linewidth": 1.1},
+}
+
+
+def fit_figure(name: str, curves: Curves, dataset: DatasetResult) -> Figure:
+    if curves.azimuths is not None:
+        return _sector_figure(name, curves, dataset)
+    traces, (xlabel, ylabel) = fit_traces(curves), axis_labels(curves)
+    strip = _MARK_ROW * len({mark.phase for mark in dataset.marks})
+    figure = sheet(_PAGE, 5.1 + strip, _title(name, dataset))
+    top = panel(figure, (_LEFT, _FOOT + 0.95 + strip, _WIDTH, 2.95), None, ylabel)
+    legend(top, _draw_traces(top, curves.x, traces))
+    top.set_ylim(limits(list(traces.values())))
+    _draw_marks(figure, _FOOT + 0.9, curves.x, dataset.marks)
+    below = panel(figure, (_LEFT, _FOOT, _WIDTH, 0.85), xlabel, "obs − calc")
+    difference = traces["observed"] - traces["calculated"]
+    below.plot(curves.x[[0, -1]], [0, 0], color=GREY, linewidth=0.6)
+    below.plot(*line(curves.x, difference), color=INK, linewidth=0.6)
+    below.set(xlim=curves.x[[0, -1]], ylim=limits([difference, -difference]))
+    return figure
+
+
+def simulation_figure(name: str, curves: Curves) -> Figure:
+    figure = sheet(_PAGE, 4.2, f"{name}: simulated")
+    axes = panel(figure, (_LEFT, _FOOT, _WIDTH, 3.0), *axis_labels(curves))
+    if curves.azimuths is None:
+        axes.plot(*line(curves.x, curves.calculated), color=BLUE)
+    else:
+        handles = []
+        for index, row in enumerate(chosen_sectors(curves.azimuths)):
+            look = {"color": COLOURS[index], "linestyle": DASHES[index]}
+            label = f"azimuth {curves.azimuths[row]:g}°"
+            handles += axes.plot(*line(curves.x, curves.calculated[row]), label=label, **look)
+        legend(axes, handles)
+    if len(curves.x) > 1:
+        axes.set_xlim(curves.x[[0, -1]])
+    return figure
+
+
+def orders_figure(name: str, curves: Curves) -> Figure:
+    """One row for each order, all on one scale, under the curve that they are added to."""
+    row, title = (), f"{name}: what each order of the texture adds"
+    if curves.azimuths is not None:
+        row = (sector := chosen_sectors(curves.azimuths)[0],)  # type: ignore[assignment]
+        title += f", at azimuth {curves.azimuths[sector]:g}°"
+    hidden = np.where(weightless(curves)[row], np.nan, 0.0)
+    parts = {f"l = {order}": part[row] + hidden for order, part in sorted(curves.orders.items())}
+    total = curves.calculated[row] + hidden
+    parts = {"l = 0": total - sum(parts.values())} | parts
+    bands = [limits([part, np.zeros(1)] if i else [part]) for i, part in enumerate(parts.values())]
+    least = sum(high - low for low, high in bands) / (3 * len(bands))  # room for a label
+    height = min(1.9 + 0.4 * len(parts), 9.0)
+    figure = sheet(_PAGE, height + 1.0, title)
+    axes = panel(figure, (_LEFT, _FOOT, _WIDTH - 0.45, height), *axis_labels(curves))
+    floor, offset = bands[0][0], 0.0
+    for index, ((label, part), (low, high)) in enumerate(zip(parts.items(), bands, strict=True)):
+        if index:
+            spare = max(least - (high - low), 0) / 2
+            offset = floor - high - spare
+            floor = offset + low - spare
+        colour = (BLUE, VERMILION)[index % 2] if index else INK
+        axes.plot(*line(curves.x, part + offset), color=colour, linewidth=0.8)
+        level = offset if index else float(np.median(np.nan_to_num(part, nan=low)))
+        axes.text(1.01, level, label, transform=axes.get_yaxis_transform(), va="center")
+    axes.set(xlim=curves.x[[0, -1]], ylim=(floor, bands[0][1]))
+    axes.set_ylabel(f"{axes.get_ylabel()}, shifted for l > 0")
+    return figure
+
+
+def _title(name: str, dataset: DatasetResult) -> str:
+    chi2 = "" if dataset.weights == "equal" else f", reduced χ² = {dataset.reduced_chi2:.4g}"
+    return f"{name}: Rw = {dataset.rw:.4g}{chi2}"
+
+
+def _draw_traces(axes: Axes, x: Array, traces: dict[str, Array], shift: float = 0) -> list[Line2D]:
+    handles = []
+    for name, y in traces.items():
+        look = dict(_LINES[name], label=name)
+        if name == "observed":  # wide and pale, so that it shows from under a good fit
+            look |= {"color": "#a3a3a3", "linewidth": 2.6 if len(x) < 20_000 else 1.0}
+        handles += axes.plot(*line(x, y + shift), **look)  # type: ignore[arg-type]
+    axes.set_xlim(x[[0, -1]])
+    return handles
+
+
+def _draw_marks(figure: Figure, bottom: float, x: Array, marks: list[Mark]) -> None:
+    """A row of ticks for each phase, with the indices of the strongest that have room."""
+    phases = list(dict.fromkeys(mark.phase for mark in marks))
+    if not phases:
+        return
+    axes = panel(figure, (_LEFT, bottom, _WIDTH, _MARK_ROW * len(phases)))
+    axes.set(xlim=x[[0, -1]], ylim=(len(phases), 0), frame_on=False)
+    for row, phase in enumerate(phases):
+        own = sorted((mark for mark in marks if mark.phase == phase), key=lambda m: -m.strength)
+        places = np.repeat([mark.x for mark in own], 3)
+        axes.plot(places, [row, row + 0.4, np.nan] * len(own), color=INK, linewidth=0.6)
+        name = phase if len(phase) < 10 else f"{phase[:8]}…"
+        axes.text(
+            -0.01,
+            row + 0.3,
+            name,
+            transform=axes.get_yaxis_transform(),
+            ha="right",
+            va="center",
+            size=8,
+        )
+        taken: list[float] = []
+        for mark in own:
+            if len(taken) < 14 and all(abs(mark.x - at) > 0.058 * np.ptp(x) for at in taken):
+                taken.append(mark.x)
+                axes.text(mark.x, row + 0.85, indices(mark.hkl)[1:-1], ha="center", size=7)
+
+
+def _sector_figure(name: str, curves: Curves, dataset: DatasetResult) -> Figure:
+    assert curves.azimuths is not None
+    traces, (xlabel, ylabel) = fit_traces(curves), axis_labels(curves)
+    strip = _MARK_ROW * len({mark.phase for mark in dataset.marks})
+    figure = sheet(_PAGE, 8.2 + strip, _title(name, dataset))
+    rows = chosen_sectors(curves.azimuths)
+    top = panel(figure, (_LEFT, 4.0, _WIDTH, 3.55 + strip), xlabel, f"{ylabel}, shifted")
+    low, high = limits([y[rows] for y in traces.values()])
+    step, drawn = 0.6 * (high - low), []
+    for place, row in enumerate(reversed(rows)):
+        own = {key: y[row] for key, y in traces.items()}
+        handles = _draw_traces(top, curves.x, own, place * step)
+        drawn += [y + place * step for y in own.values()]
+        level = limits([own["calculated"][-len(curves.x) // 7 :]])[1] + (place + 0.08) * step
+        label = f"azimuth {curves.azimuths[row]:g}°"
+        top.text(0.99, level, label, transform=top.get_yaxis_transform(), ha="right")
+    legend(top, handles)
+    low, high = limits(drawn)
+    top.set_ylim(low - (high - low) * strip / 3.55, high + 0.15 * step)
+    _draw_marks(figure, 4.02, curves.x, dataset.marks)
+
+    observed, calculated = traces["observed"], traces["calculated"]
+    span = limits([np.nanquantile(observed, [0.001, 0.999])], 0)
+    reach = limits([np.nanquantile(abs(observed - calculated), [0.995]), np.zeros(1)], 0)[1]
+    maps = {
+        "observed": (observed, "viridis", span),
+        "calculated": (calculated, "viridis", span),
+        "observed − calculated": (observed - calculated, "RdBu_r", (-reach, reach)),
+    }
+    for index, (title, (values, colours, ends)) in enumerate(maps.items()):
+        left = _LEFT + 2.2 * index
+        axes = panel(figure, (left, 1.3, 2.1, 1.85), xlabel, None if index else "Azimuth (°)")
+        _draw_map(axes, curves.x, curves.azimuths, values, colours, ends)
+        write(figure, left + 1.05, 3.22, title, ha="center")
+        if index:
+            box = (_LEFT + 0.1, 0.55, 4.1, 0.12) if index == 1 else (left + 0.1, 0.55, 1.9, 0.12)
+            label = ylabel if index == 1 else "Difference"
+            colour_bar(figure, box, colormaps[colours], np.linspace(*ends, 129), label)
+    return figure
+
+
+def _draw_map(
+    axes: Axes, x: Array, azimuths: Array, values: Array, colours: str, ends: tuple[float, float]
+) -> None:
+    """Resampled onto even pixels, as neither axis need be even. What was left out is grey."""
+    across = np.linspace(x[0], x[-1], 640)
+    columns = np.searchsorted((x[1:] + x[:-1]) / 2, across)
+    reach = np.median(np.diff(np.unique(azimuths))) / 2 if np.ptp(azimuths) else 0.5
+    up = np.linspace(azimuths.min() - reach, azimuths.max() + reach, 360)
+    distance = abs(up[:, None] - azimuths)
+    image = values[:, columns][distance.argmin(axis=1)]
+    image[distance.min(axis=1) > 1.5 * reach] = np.nan
+    for after in gaps(x):
+        image[:, (across > x[after - 1]) & (across < x[after])] = np.nan
+    shades = colormaps[colours].with_extremes(bad="#d0d0d0")
+    pixels = shades((image - ends[0]) / (ends[1] - ends[0]), bytes=True)
+    extent = (x[0], x[-1], up[0], up[-1])
+    axes.imshow(pixels, aspect="auto", origin="lower", extent=extent, interpolation="none")

@@ -1,0 +1,134 @@
+"""Which pictures a result gets, what they are called, and what their captions say."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from texdebye import limits
+from texdebye.report import canvas, curve_figures, phase_figures, texture_figures
+from texdebye.report.particle import ENSEMBLE_ATOMS, shown_particle
+from texdebye.report.traces import weightless
+from texdebye.report.verdict import undetermined
+from texdebye.result import Curves, Result
+
+
+@dataclass(frozen=True)
+class Plan:
+    kind: str
+    owner: str  # a dataset or a phase, if any
+    caption: str
+    draw: Callable[[], Figure]
+
+    @property
+    def stem(self) -> str:
+        """Names hold no dot, so a kind after a dot can never collide with one."""
+        if self.kind == "fit":
+            return self.owner
+        return f"figures/{self.owner}.{self.kind}" if self.owner else f"figures/{self.kind}"
+
+
+@dataclass(frozen=True)
+class Picture:
+    plan: Plan
+    png: bytes
+    svg: bytes
+
+
+def draw_all(
+    result: Result, attempt: Callable[[str], AbstractContextManager[None]]
+) -> list[Picture]:
+    """Each picture is drawn within `attempt(its name)`, which may let the others go on."""
+    pictures = []
+    with canvas.style():
+        for plan in plans(result):
+            with attempt(f"the picture {plan.stem}"):
+                figure = plan.draw()
+                pictures.append(Picture(plan, canvas.as_png(figure), canvas.as_svg(figure)))
+    return pictures
+
+
+def simulation_files(curves: Mapping[str, Curves]) -> dict[str, bytes]:
+    with canvas.style():
+        return {
+            f"{name}.png": canvas.as_png(curve_figures.simulation_figure(name, curve))
+            for name, curve in curves.items()
+        }
+
+
+def plans(result: Result) -> Iterator[Plan]:
+    for name in result.curves:
+        yield from _of_dataset(result, name)
+    for name in result.phases:
+        yield from _of_texture(result, name)
+        yield from _of_particle(result, name)
+    summary = result.summary
+    if summary.correlations and len(summary.free) > 1:
+        caption = "Parameters with a correlation near ±1 can stand in for one another."
+        if len(summary.free) > phase_figures.MOST_CORRELATED:
+            caption += f" The {phase_figures.MOST_CORRELATED} most correlated are shown."
+        yield Plan("correlations", "", caption, partial(phase_figures.correlation_figure, summary))
+
+
+def _of_dataset(result: Result, name: str) -> Iterator[Plan]:
+    curves = result.curves[name]
+    caption = "The fit and its difference from the data."
+    if curves.azimuths is not None:
+        caption = "Some sectors as curves, and all of them as maps."
+    if curves.untextured is not None:
+        caption += " 'Untextured' is the best fit of a random powder."
+    if empty := int(weightless(curves).sum()):
+        caption += f" {empty} points with next to no weight are not drawn."
+    draw = partial(curve_figures.fit_figure, name, curves, result.datasets[name])
+    yield Plan("fit", name, caption, draw)
+    if curves.orders:
+        caption = (
+            "The calculated curve is the sum of these, all on one scale. l = 0 is the same model "
+            "with random orientations, background included."
+        )
+        yield Plan("orders", name, caption, partial(curve_figures.orders_figure, name, curves))
+
+
+def _of_texture(result: Result, name: str) -> Iterator[Plan]:
+    phase = result.phases[name]
+    if not (phase.texture and phase.texture.terms):
+        return
+    doubt = ""
+    if undetermined(result.summary, name):
+        doubt = " The data leave part of this texture open: other pictures would fit as well."
+    elif phase.texture.constraint_active:
+        doubt = " The errors ignore the positivity constraint, which is active."
+    band = ", with a band of one standard error" if phase.texture.covariance else ""
+    captions = {
+        "inverse-pole-figure": (
+            texture_figures.inverse_pole_figure,
+            "How often the sample axis lies along each direction of the particle (equal area, z at "
+            "the centre, x to the right). The dashed line marks 1, the random level.",
+        ),
+        "pole-density": (
+            texture_figures.pole_density_figure,
+            f"How often each {'normal' if phase.lattice else 'direction'} lies at a given angle "
+            f"to the sample axis{band}.",
+        ),
+        "pole-figures": (
+            texture_figures.pole_figures,
+            "The same densities as pole figures (equal area, the sample axis at the centre).",
+        ),
+    }
+    for kind, (draw, caption) in captions.items():
+        yield Plan(kind, name, caption + doubt, partial(draw, name, phase))
+
+
+def _of_particle(result: Result, name: str) -> Iterator[Plan]:
+    phase = result.phases[name]
+    if dimensions := phase_figures.spread_dimensions(phase.shape):
+        caption = "Diffraction weighs particles by volume; a microscope counts them by number."
+        yield Plan("sizes", name, caption, partial(phase_figures.size_figure, name, dimensions))
+    most = ENSEMBLE_ATOMS if phase.shape else limits.ATOMS
+    if particle := shown_particle(phase, result.structures[name], most):
+        caption = f"{particle.note.capitalize()}, in the standard frame."
+        yield Plan(
+            "particle", name, caption, partial(phase_figures.particle_figure, name, particle)
+        )

@@ -1,0 +1,97 @@
+"""report.html, and the display of a result in a notebook. The templates escape all text."""
+
+import hashlib
+from base64 import b64encode
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from texdebye.models.arrays import Array
+from texdebye.report import canvas, tables, traces
+from texdebye.report.gallery import Picture, plans
+from texdebye.report.numbers import indices, with_error
+from texdebye.report.verdict import verdict
+from texdebye.result import Curves, DatasetResult, Result
+
+_MOST_POINTS = 200_000  # of one dataset; beyond them the page keeps each curve's outline
+_IN_NOTEBOOK = ("fit", "inverse-pole-figure")
+
+
+def page(result: Result, pictures: Sequence[Picture], problems: Sequence[str] = ()) -> str:
+    summary, script = result.summary, _asset("zoom.js")
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            summary=summary,
+            verdict=verdict(summary),
+            problems=problems,
+            pictures=pictures,
+            plots={name: _plot(result.curves[name], d) for name, d in summary.datasets.items()},
+            tables=tables,
+            style=Markup(_asset("report.css")),
+            script=Markup(script),
+            script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+    )
+
+
+def notebook(result: Result) -> str:
+    """Plain HTML with no script or style sheet, which every notebook viewer shows."""
+    with canvas.style():
+        images = [(p, canvas.as_png(p.draw())) for p in plans(result) if p.kind in _IN_NOTEBOOK]
+    template = _templates().get_template("notebook.html")
+    return template.render(summary=result.summary, verdict=verdict(result.summary), images=images)
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("texdebye.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["with_error"] = with_error
+    environment.filters["base64"] = lambda data: Markup(b64encode(data).decode())
+    return environment
+
+
+def _asset(name: str) -> str:
+    return (files("texdebye.report") / "templates" / name).read_text(encoding="utf-8")
+
+
+def _plot(curves: Curves, dataset: DatasetResult) -> dict[str, Any]:
+    """What zoom.js draws. Curves are in units of `scale`, a row for each sector."""
+    named = {name: np.atleast_2d(y) for name, y in traces.fit_traces(curves).items()}
+    sectors = len(named["observed"])
+    kept = traces.extremes(np.fmax.reduce(named["observed"]), max(_MOST_POINTS // sectors, 500))
+    after = traces.gaps(curves.x)
+    kept = np.unique(np.r_[kept, after - 1, after])
+    scale = float(np.nanmax(abs(named["observed"]))) or 1.0
+    xlabel, ylabel = traces.axis_labels(curves)
+    return {
+        "x": _packed(curves.x[kept]),
+        "thinned": len(kept) < len(curves.x),
+        "gaps": np.searchsorted(kept, after).tolist(),
+        "curves": [[name, _packed(y[:, kept] / scale)] for name, y in named.items()],
+        "scale": scale,
+        "azimuths": None if curves.azimuths is None else curves.azimuths.tolist(),
+        "sector": 0 if curves.azimuths is None else traces.chosen_sectors(curves.azimuths)[0],
+        "xlabel": xlabel,
+        "ylabel": ylabel,
+        "marks": [
+            [mark.phase, indices(mark.hkl)[1:-1], round(mark.x, 5)]
+            for mark in sorted(dataset.marks, key=lambda mark: -mark.strength)
+        ],
+    }
+
+
+def _packed(values: Array) -> str:
+    return b64encode(values.clip(-1e30, 1e30).astype("<f4").tobytes()).decode()

@@ -1,0 +1,147 @@
+"""The rows of the report's tables, as text."""
+
+import numpy as np
+
+from texdebye.models.structure import cell_from_lattice
+from texdebye.report.numbers import indices, with_error
+from texdebye.result import Estimate, PhaseResult, Summary, TextureResult
+
+Rows = list[tuple[str, str]]
+_WEIGHTS = {
+    "file": "the data's uncertainties",
+    "counts": "counting statistics",
+    "equal": "equal, as the data have no uncertainties",
+}
+_SHAPES = {"cut": "one exact particle", "cluster": "one finite cluster", "bulk": "bulk crystal"}
+_FLAGS = {"undetermined": "undetermined", "at-bound": "at a bound", "far-from-start": "ran far"}
+_STRONG_CORRELATION = 0.9
+
+
+def dataset_rows(summary: Summary, name: str) -> Rows:
+    dataset, job = summary.datasets[name], summary.refined_job["datasets"][name]
+    rows = [("Rw", f"{dataset.rw:.4g}")]
+    if dataset.weights != "equal":
+        rows.append(("reduced χ²", f"{dataset.reduced_chi2:.4g}"))
+    if plain := summary.untextured:
+        rows.append(("Rw of a random powder", f"{plain.rw[name]:.4g}"))
+    points = f"{dataset.points:,}"
+    if dataset.independent_points < dataset.points - 0.5:
+        points += f", of which {dataset.independent_points:,.0f} are independent"
+    rows += [
+        ("points", points),
+        ("Durbin–Watson (2 is random)", f"{dataset.durbin_watson:.2f}"),
+        ("weights", _WEIGHTS.get(dataset.weights, dataset.weights)),
+        *dataset.settings.items(),
+    ]
+    if job.get("smooth") and "smooth" not in dataset.settings:
+        rows.append(("smooth", f"data and model are blurred by {job['smooth']} 1/Å"))
+    return rows
+
+
+def header_rows(summary: Summary, name: str) -> Rows:
+    facts = summary.datasets[name].facts.items()
+    return [(k.replace("_", " "), v if isinstance(v, str) else f"{v:.8g}") for k, v in facts]
+
+
+def phase_rows(phase: PhaseResult) -> Rows:
+    shape = _SHAPES.get(phase.shape_kind, f"ensemble: {phase.shape_kind}")
+    if phase.shape_kind in ("cut", "cluster"):
+        shape += f" of {phase.atoms:,} atoms"
+    rows = [("formula", phase.formula), ("model", shape)]
+    if phase.fraction:
+        rows.append(("weight fraction", _estimate(phase.fraction)))
+    if phase.lattice:
+        cell = [f"{value:.6g}" for value in cell_from_lattice(np.array(phase.lattice))]
+        rows.append(("cell", f"{', '.join(cell[:3])} Å; {', '.join(f'{a}°' for a in cell[3:])}"))
+    if phase.density:
+        rows.append(("density", f"{phase.density:.4g} g/cm³"))
+    if phase.shortest_distance:
+        rows.append(("shortest distance, as read", f"{phase.shortest_distance:.4g} Å"))
+    return [*rows, ("Laue group", phase.laue), ("standard frame", _frame(phase))]
+
+
+def texture_rows(texture: TextureResult) -> Rows:
+    near = f", near the normal of {indices(texture.max_hkl)}" if texture.max_hkl else ""
+    rows = [
+        ("texture model", f"{texture.model}, to order {texture.order}"),
+        ("symmetry and terms", f"{texture.symmetry}, {len(texture.terms)}"),
+    ]
+    if not texture.terms:
+        return rows
+    return [
+        *rows,
+        ("texture index J", with_error(texture.index, texture.index_stderr)),
+        ("highest axis density", with_error(texture.max_density, texture.max_density_stderr)),
+        ("its direction", indices(np.round(texture.max_direction, 3), "[]") + near),
+        ("lowest axis density", f"{round(texture.min_density, 3) + 0.0:.3f}"),
+        ("positivity constraint", "active" if texture.constraint_active else "not active"),
+    ]
+
+
+def size_rows(phase: PhaseResult) -> list[tuple[str, ...]]:
+    return [
+        (name, *map(_estimate, (size.volume_mean, size.number_mean, size.spread)))
+        for name, size in (phase.shape.dimensions if phase.shape else {}).items()
+    ]
+
+
+def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
+    """Name, value, unit, start and a note, of the 'refined', 'fixed' or 'unused' parameters."""
+    rows = []
+    for name, p in summary.parameters.items():
+        if which != ("unused" if not p.in_use else "refined" if p.vary or p.expr else "fixed"):
+            continue
+        notes = [f"= {p.expr}"] if p.expr else []
+        notes += [
+            _FLAGS[w.code] for w in summary.warnings if w.code in _FLAGS and name in w.parameters
+        ]
+        start = "" if p.start is None else f"{p.start:.6g}"
+        rows.append((name, with_error(p.value, p.stderr), p.unit, start, ", ".join(notes)))
+    return rows
+
+
+def correlation_rows(summary: Summary, most: int = 12) -> Rows:
+    if not summary.correlations:
+        return []
+    matrix = np.triu(summary.correlations, 1)
+    pairs = sorted(
+        np.argwhere(abs(matrix) >= _STRONG_CORRELATION), key=lambda at: -abs(matrix[*at])
+    )
+    return [
+        (f"{summary.free[i]} and {summary.free[j]}", f"{matrix[i, j]:+.3f}")
+        for i, j in pairs[:most]
+    ]
+
+
+def posterior_rows(summary: Summary) -> list[tuple[str, ...]]:
+    """Name, median and interval, rounded to its width, beside the least-squares value."""
+    assert summary.posterior is not None
+    rows = []
+    for name, interval in summary.posterior.parameters.items():
+        half, fitted = (interval.high - interval.low) / 2, summary.parameters[name]
+        median, low, high = (
+            _value_alone(value, half) for value in (interval.median, interval.low, interval.high)
+        )
+        rows.append((name, median, f"{low} to {high}", with_error(fitted.value, fitted.stderr)))
+    return rows
+
+
+def _value_alone(value: float, stderr: float) -> str:
+    number, _, rest = with_error(value, stderr).partition(" ± ")
+    return number.lstrip("(") + rest.partition(")")[2]
+
+
+def _estimate(estimate: Estimate) -> str:
+    return f"{with_error(estimate.value, estimate.stderr)} {estimate.unit}".strip()
+
+
+def _frame(phase: PhaseResult) -> str:
+    rotation = np.array(phase.rotation)
+    if np.allclose(rotation, np.eye(3), atol=1e-6):
+        return "x along a, z along c*; not turned" if phase.lattice else "the file's; not turned"
+    angle = np.degrees(np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
+    axes = ", ".join(
+        f"{n} = {indices(row, '[]')}" for n, row in zip("xyz", rotation.round(3), strict=True)
+    )
+    origin = "with x along a and z along c*" if phase.lattice else "of the file"
+    return f"turned by {angle:.1f}°: {axes} in the frame {origin}"

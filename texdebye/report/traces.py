@@ -1,0 +1,89 @@
+"""Curves made ready to be looked at, for the pictures and the page alike."""
+
+import numpy as np
+
+from texdebye.models.arrays import Array
+from texdebye.result import Curves
+
+# Okabe and Ito's colours, which stay apart with every common colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)
+INK, GREY = "#222222", "#8a8a8a"
+_LABELS = {
+    "two-theta": ("2θ (°)", "Intensity (as recorded)"),
+    "iq": ("Q (1/Å)", "I(Q) (as recorded)"),
+    "sq": ("Q (1/Å)", "S(Q)"),
+    "fq": ("Q (1/Å)", "F(Q) (1/Å)"),
+    "gr": ("r (Å)", "G(r) (1/Å²)"),
+}
+
+
+def axis_labels(curves: Curves) -> tuple[str, str]:
+    x, y = _LABELS[curves.kind]
+    return x, y.replace("as recorded", "arbitrary units") if curves.observed is None else y
+
+
+def weightless(curves: Curves) -> Array:
+    """The points whose sigma is so large that they say nothing, such as empty bins."""
+    if curves.observed is None or curves.sigma is None:
+        return np.zeros(curves.calculated.shape, bool)
+    large = curves.sigma > 30 * np.quantile(curves.sigma, 0.05)
+    signal = np.maximum(abs(curves.observed[~large]).max(), abs(curves.observed))
+    return large & (curves.sigma > 3 * signal)
+
+
+def fit_traces(curves: Curves) -> dict[str, Array]:
+    """The curves of a fit by their names, each with NaN at the weightless points."""
+    named = {
+        "observed": curves.observed,
+        "background": curves.background,
+        "untextured": curves.untextured,
+        "calculated": curves.calculated,
+    }
+    empty = weightless(curves)
+    return {name: np.where(empty, np.nan, y) for name, y in named.items() if y is not None}
+
+
+def gaps(x: Array) -> Array:
+    """The indices of the points that follow an excluded stretch."""
+    steps = np.diff(x)
+    beside = np.minimum(np.r_[np.inf, steps[:-1]], np.r_[steps[1:], np.inf])
+    return np.flatnonzero(steps > 4 * beside) + 1
+
+
+def extremes(y: Array, most: int) -> Array:
+    """The indices of about `most` points that keep the curve's outline: all, if it has few."""
+    if len(y) <= most:
+        return np.arange(len(y))
+    width = -(-2 * len(y) // most)
+    runs = np.pad(y, (0, -len(y) % width), "edge").reshape(-1, width)
+    low = np.where(np.isnan(runs), np.inf, runs).argmin(axis=1)
+    high = np.where(np.isnan(runs), -np.inf, runs).argmax(axis=1)
+    starts = width * np.arange(len(runs))
+    return np.unique(np.r_[0, starts + low, starts + high, len(y) - 1].clip(0, len(y) - 1))
+
+
+def line(x: Array, y: Array, most: int = 6000) -> tuple[Array, Array]:
+    """The points to draw, with a break at each gap."""
+    after = gaps(x)
+    kept = np.unique(np.r_[extremes(y, most), after - 1, after])
+    breaks = np.searchsorted(kept, after)
+    return np.insert(x[kept], breaks, np.nan), np.insert(y[kept], breaks, np.nan)
+
+
+def chosen_sectors(azimuths: Array, count: int = 4) -> list[int]:
+    """Rows that span the angles to the sample axis, on which alone a sector's curve depends."""
+    folded = 90 - abs(azimuths % 180 - 90)
+    wanted = np.linspace(folded.min(), folded.max(), count)
+    distance = abs(wanted[:, None] - folded) + 1e-6 * abs(azimuths - 45)
+    return (
+        list(range(len(azimuths)))
+        if len(azimuths) <= count
+        else list(dict.fromkeys(distance.argmin(axis=1).tolist()))
+    )
