@@ -23,9 +23,9 @@ _IN_NOTEBOOK = ("fit", "inverse-pole-figure")
 
 
 def page(result: Result, pictures: Sequence[Picture], problems: Sequence[str] = ()) -> str:
-    summary, script = result.summary, _asset("zoom.js")
+    summary, script = result.summary, asset("zoom.js")
     return (
-        _templates()
+        templates()
         .get_template("report.html")
         .render(
             summary=summary,
@@ -34,7 +34,7 @@ def page(result: Result, pictures: Sequence[Picture], problems: Sequence[str] = 
             pictures=pictures,
             plots={name: _plot(result.curves[name], d) for name, d in summary.datasets.items()},
             tables=tables,
-            style=Markup(_asset("report.css")),
+            style=Markup(asset("report.css")),
             script=Markup(script),
             script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
@@ -45,12 +45,12 @@ def notebook(result: Result) -> str:
     """Plain HTML with no script or style sheet, which every notebook viewer shows."""
     with canvas.style():
         images = [(p, canvas.as_png(p.draw())) for p in plans(result) if p.kind in _IN_NOTEBOOK]
-    template = _templates().get_template("notebook.html")
+    template = templates().get_template("notebook.html")
     return template.render(summary=result.summary, verdict=verdict(result.summary), images=images)
 
 
 @cache
-def _templates() -> Environment:
+def templates() -> Environment:
     environment = Environment(
         loader=PackageLoader("texdebye.report"),
         autoescape=True,
@@ -63,7 +63,7 @@ def _templates() -> Environment:
     return environment
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (files("texdebye.report") / "templates" / name).read_text(encoding="utf-8")
 
 
