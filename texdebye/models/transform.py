@@ -58,12 +58,12 @@ def bessel_sums(
     highest = int(orders[-1])
     needed = int(q_max / step) + _TAPS
     points = needed + _HALF * (highest // 2 + 1)  # each step spoils the last few
-    curves = np.ascontiguousarray(_fourier_sums(distances, weights, step, points).real)
+    curves = np.ascontiguousarray(_fourier_sums(distances, weights, step, points).real.T)
     for order in range(0, highest + 1, 2):
         first = int(np.searchsorted(orders, order))
         table = _panel_weights(order, 1 << points.bit_length())
-        _raise_order(curves, first, order, table)
-    return Sampled(step, curves[:needed])
+        _raise_order(curves[first:], order, table)
+    return Sampled(step, np.ascontiguousarray(curves[:, :needed].T))
 
 
 def _fourier_sums(x: Array, weights: Array, step: float, points: int) -> Array:
@@ -87,14 +87,17 @@ def _fourier_sums(x: Array, weights: Array, step: float, points: int) -> Array:
 
 @lru_cache(maxsize=64)
 def _panel_weights(order: int, points: int) -> Array:
-    """Row j integrates (k / k_j)^order f(k) dk / k_j over the step below k_j, from samples of f."""
+    """Column j integrates (k / k_j)^order f(k) dk / k_j over the step below k_j, from samples."""
     nodes, weights = leggauss(order // 2 + _HALF + 1)
     nodes, weights = (nodes + 1) / 2, weights / 2
     shares = np.empty((len(nodes), _TAPS))
     for node, row in zip(nodes, shares, strict=True):
         lagrange_weights(_HALF - 1 + node, lagrange_spans(_TAPS), row)
-    j = np.maximum(np.arange(points), 1)[:, None]
-    return (((j - 1 + nodes) / j) ** order * weights / j) @ shares
+    j = np.maximum(np.arange(points + 8), 1.0)  # rows a power of two apart would clash in the cache
+    squares, values = ((j - 1 + nodes[:, None]) / j) ** 2, weights[:, None] / j
+    for _ in range(order // 2):
+        values *= squares
+    return shares.T @ values
 
 
 @kernel
@@ -117,24 +120,27 @@ def _spread(places: Array, weights: Array) -> Array:
 
 
 @kernel
-def _raise_order(curves: Array, first: int, order: int, table: Array) -> None:
-    """Turn B_(order−2) into B_order, or cosines into B_0, in the columns from `first` on."""
-    points, columns = len(curves), curves.shape[1] - first
-    mean = np.zeros((points, columns))
-    for column in range(columns):
-        mean[0, column] = curves[0, first + column] / (order + 1)
-    for j in range(1, points - _HALF):
-        kept, target = ((j - 1) / j) ** (order + 1), mean[j]
-        for column in range(columns):
-            target[column] = kept * mean[j - 1, column]
-        for tap in range(_TAPS):
-            share, source = table[j, tap], curves[abs(j - _HALF + tap), first:]
-            for column in range(columns):
-                target[column] += share * source[column]
+def _raise_order(curves: Array, order: int, table: Array) -> None:
+    """Turn B_(order−2) into B_order, or cosines into B_0, in each row."""
+    points = curves.shape[1] - _HALF
+    kept, mirrored = np.empty(points), np.empty(points + _TAPS)
+    for j in range(1, points):
+        kept[j] = ((j - 1) / j) ** (order + 1)
     own, factor = (1.0, 1.0 - 2 * order) if order else (0.0, 1.0)
-    for j in range(points):
-        for column in range(columns):
-            curves[j, first + column] = own * curves[j, first + column] + factor * mean[j, column]
+    for row in range(len(curves)):
+        curve = curves[row]
+        for j in range(points + _TAPS):
+            mirrored[j] = curve[abs(j - _HALF)]
+        for j in range(points):
+            panel = 0.0
+            for tap in range(_TAPS):
+                panel += table[tap, j] * mirrored[j + tap]
+            curve[j] = panel
+        mean = mirrored[_HALF] / (order + 1)
+        curve[0] = own * mirrored[_HALF] + factor * mean
+        for j in range(1, points):
+            mean = kept[j] * mean + curve[j]
+            curve[j] = own * mirrored[j + _HALF] + factor * mean
 
 
 @kernel

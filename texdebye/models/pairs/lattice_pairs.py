@@ -93,7 +93,8 @@ class LatticeCount:
         """Of the site's occupancy and, if they matter, of the three components of its misfit."""
         chosen = np.flatnonzero(self.atoms.site == site)
         box = tuple(self.reach + 1)
-        places = np.ravel_multi_index(tuple(row[chosen] for row in self.atoms.cells), box)
+        x, y, z = (row[chosen].astype(np.int64) for row in self.atoms.cells)
+        places = (x * box[1] + y) * box[2] + z
         fields = [(np.ones(len(chosen)), np.float32 if self.single else np.float64)]
         fields += [(row[chosen], np.float32) for row in self.atoms.misfit if self.corrected]
         spectra = []
@@ -140,29 +141,27 @@ class LatticeCount:
     ) -> Iterator[tuple[Array, Array]]:
         """Vectors (Å), one for each set of equivalent ones, and their counts of ordered pairs."""
         stack = np.zeros((len(family), *self.shape), np.uint32)
+        # Summed over the pairs of each vector, as the counts are. Such a family is one block.
+        misfits = np.zeros((3 * self.corrected, *self.shape), np.float32)
         for counts, (first, second) in zip(stack, family, strict=True):
-            a, b = spectra[first], spectra[second]
-            found = self._correlation(a[0] * b[0].conj(), first == second, workers)
-            np.add(found, 0.5, out=counts[: len(found)], casting="unsafe")
-            # Summed over the pairs of each vector, as the counts are. Such a family is one block.
-            misfits = []
-            for ours, theirs in zip(a[1:], b[1:], strict=True):
+            a, b, own = spectra[first], spectra[second], first == second
+            product = a[0].real ** 2 + a[0].imag ** 2 if own else b[0].conj() * a[0]
+            sums = self._correlation(product, own, workers)
+            np.add(sums, 0.5, out=counts[: len(sums)], casting="unsafe")
+            for misfit, ours, theirs in zip(misfits, a[1:], b[1:], strict=True):
                 effort.advance(0)
                 product = (ours * b[0].conj() - a[0] * theirs.conj()).astype(np.complex64)
-                misfits.append(self._correlation(product, first == second, workers))
+                misfit[: len(sums)] = self._correlation(product, own, workers)
+            del product, sums
             effort.advance(1)
-        offsets = self._offsets(family)
+        offsets, basis = self._offsets(family), self.atoms.basis
         planes, end = max(1, _BATCH * self.shape[0] // self.volume), int(self.reach[0]) + 1
         for block, offset in enumerate(offsets):
             moves = self._moves(offsets, block)
             for start in range(1 - end, end, planes):
                 stop = min(start + planes, end)
-                found = _fold(stack, block, start, stop, self.reach, moves)
-                cells, counts = found[:, :3], found[:, 3].astype(float)
-                vectors = np.einsum("ni,ij->nj", cells + offset, self.atoms.basis)
-                for axis, misfit in enumerate(misfits):
-                    vectors[:, axis] += misfit[tuple(cells.T)] / counts
-                yield vectors, counts
+                cells = _fold(stack, block, start, stop, self.reach, moves)
+                yield _place(cells, offset @ basis, basis, misfits), cells[:, 3].astype(float)
                 effort.advance((stop - start) / (2 * end - 1))
 
     def _correlation(self, product: Array, own: bool, workers: int) -> Array:
@@ -170,7 +169,8 @@ class LatticeCount:
 
         Between a site and itself (`own`), the planes from 0 upwards are then all there is.
         """
-        product = fft.ifft(product, axis=0, overwrite_x=True, workers=workers)
+        inverse = fft.ihfft if np.isrealobj(product) else fft.ifft
+        product = inverse(product, axis=0, overwrite_x=True, workers=workers)
         product = product[: self.reach[0] + 1] if own else product
         product = fft.ifft(product, axis=1, overwrite_x=True, workers=workers)
         sums = fft.irfft(product, self.shape[2], workers=workers)
@@ -221,3 +221,15 @@ def _fold(stack: Array, block: int, start: int, stop: int, reach: Array, moves: 
                     found[size, 0], found[size, 1], found[size, 2], found[size, 3] = x, y, z, count
                     size += 1
     return found[:size]
+
+
+@kernel
+def _place(cells: Array, offset: Array, basis: Array, misfits: Array) -> Array:
+    """The vector of each row (cell, count): the mean of its pairs, if there are `misfits`."""
+    vectors = np.empty((len(cells), 3))
+    for row in range(len(cells)):
+        x, y, z, count = cells[row, 0], cells[row, 1], cells[row, 2], cells[row, 3]
+        for axis in range(3):
+            ideal = offset[axis] + x * basis[0, axis] + y * basis[1, axis] + z * basis[2, axis]
+            vectors[row, axis] = ideal + (misfits[axis, x, y, z] / count if len(misfits) else 0.0)
+    return vectors

@@ -44,7 +44,7 @@ def likely_basis(positions: Array, sample: int) -> Array | None:
     order = np.argsort(keys)
     starts = np.flatnonzero(np.diff(keys[order], prepend=keys.min() - 1))
     votes = np.diff(starts, append=len(keys))
-    means = np.add.reduceat(vectors[order], starts) / votes[:, None]
+    means = np.add.reduceat(vectors.take(order, axis=0), starts) / votes[:, None]
     repeated = votes >= _VOTERS // 10
     vectors, votes = means[repeated], votes[repeated]
 
@@ -68,12 +68,6 @@ def place_on_lattice(
     positions: Array, species: Indices, basis: Array, most_sites: int
 ) -> OnLattice | None:
     """Refine `basis` against the atoms. None if that takes more than `most_sites` sites."""
-    if len(positions) > 20_000:  # the rough basis may not carry to the far ends
-        local = _middle(positions, 4000)
-        near = _fit(local, np.zeros(len(local), np.int64), basis, most_sites)
-        if near is None:
-            return None
-        basis = near.basis
     # Of all bases of the lattice, take the one in which the atoms fill the smallest box.
     some = positions[:: 1 + len(positions) // 3000] @ np.linalg.inv(basis)
     tight = _reduction(np.cov(some.T) + 1e-3 * np.eye(3))
@@ -98,10 +92,10 @@ def _middle(positions: Array, count: int) -> Array:
     """The atoms nearest to the one at the centre, nearest first."""
     some = positions[:: 1 + len(positions) // 3000]
     centre = some[((some - some.mean(axis=0)) ** 2).sum(axis=1).argmin()]
-    gaps = positions - centre
-    squares = np.einsum("ij,ij->i", gaps, gaps)
+    x, y, z = positions.T
+    squares = (x - centre[0]) ** 2 + (y - centre[1]) ** 2 + (z - centre[2]) ** 2
     nearest = np.argpartition(squares, min(count, len(squares)) - 1)[:count]
-    return gaps[nearest[np.argsort(squares[nearest])]]
+    return positions[nearest[np.argsort(squares[nearest])]] - centre
 
 
 def _reduction(metric: Array) -> Array:

@@ -46,7 +46,8 @@ class Recurrence:
         """The matrix that turns the functions into `terms`. It makes up for rounded factors too."""
         directions = np.random.default_rng(0).normal(size=(4 * len(self.orders) + 16, 3))
         directions /= np.linalg.norm(directions, axis=1)[:, None]
-        return np.linalg.lstsq(self(directions), terms(directions))[0]
+        values = self(directions)  # nearly orthogonal columns, so the normal equations are safe
+        return np.linalg.solve(values.T @ values, values.T @ terms(directions))
 
 
 def _run(m: int, highest: int) -> list[tuple[float, float]]:

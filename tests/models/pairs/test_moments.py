@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from texdebye.models.harmonics import harmonics
+from texdebye.models.pairs.moments import BUCKET, add_plain, add_textured
+from texdebye.models.pairs.recurrence import Recurrence
+
+BINS, SHORTEST = 19, 1.3
+ROWS, COLUMNS = np.split(np.random.default_rng(0).uniform(0, 10, (3, 700)), [90], axis=1)
+
+
+def plain_moments(diagonal, functions, powers, scaled):
+    i, j = np.indices((ROWS.shape[1], COLUMNS.shape[1])).reshape(2, -1)
+    vectors = (COLUMNS[:, j] - ROWS[:, i]).T[j < i + diagonal]
+    vectors = vectors[np.linalg.norm(vectors, axis=1) > SHORTEST]
+    d = np.linalg.norm(vectors, axis=1)
+    k = d.astype(int)
+    s = (d**2 - (k**2 + k + 0.5)) / (k + 0.5 if scaled else 1)
+    values = functions(vectors / d[:, None])
+    moments = np.zeros((BINS - 1, values.shape[1], powers))
+    np.add.at(moments, k, values[:, :, None] * s[:, None, None] ** np.arange(powers))
+    return moments
+
+
+@pytest.mark.parametrize("diagonal", [-20, 0, 300, 610])
+def test_plain_kernel_equals_its_twin(diagonal):
+    moments = np.zeros((BINS, 1, 4))
+    add_plain(ROWS.copy(), COLUMNS.copy(), diagonal, SHORTEST, moments)
+    expected = plain_moments(diagonal, lambda unit: np.ones((len(unit), 1)), 4, False)
+    assert moments[:-1] == pytest.approx(expected, rel=1e-9, abs=1e-7)
+
+
+@pytest.mark.parametrize("symbol", ["-1", "-3", "4/mmm"])
+@pytest.mark.parametrize(("precision", "tolerance"), [(np.float64, 1e-12), (np.float32, 3e-7)])
+def test_textured_kernel_equals_its_twin(symbol, precision, tolerance):
+    steps = Recurrence.spanning(harmonics(symbol, 6), precision)
+    moments = np.zeros((BINS, len(steps.orders), 8))
+    buckets, filled = np.empty((BINS, 4 * BUCKET), precision), np.zeros(BINS, np.uint32)
+    recurrence = steps.orders, steps.factors, steps.fold
+    for first, end in (0, 100), (100, 610):
+        block = ROWS.copy(), COLUMNS[:, first:end].copy(), 400 - first, SHORTEST
+        add_textured(*block, moments, buckets, filled, recurrence, end == 610)
+    expected = plain_moments(400, steps, 8, True)
+    assert expected[:, 0, 0].max() > 3 * BUCKET
+    assert abs(moments[:-1] - expected).max() < tolerance * abs(expected).max()
+
+
+@pytest.mark.parametrize(
+    ("symbol", "order"), [("-1", 24), ("-3m", 12), ("m-3", 24), ("m-3-5", 24), ("6/mmm", 48)]
+)
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_the_recurrence_spans_the_terms(symbol, order, precision):
+    terms = harmonics(symbol, order)
+    steps = Recurrence.spanning(terms, precision)
+    directions = np.r_[np.eye(3), np.random.default_rng(5).normal(size=(50, 3))]
+    directions /= np.linalg.norm(directions, axis=1)[:, None]
+    assert abs(steps(directions) @ steps.mixture(terms) - terms(directions)).max() < 1e-10
