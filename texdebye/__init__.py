@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "fit": "api",
     "simulate": "api",
+    "fit_series": "series",
     "load_job": "io.jobs",
     "load_result": "io.results",
     "read_pattern": "io.patterns",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from texdebye.models.compute import set_threads as set_threads
     from texdebye.result import Curves as Curves
     from texdebye.result import Result as Result
+    from texdebye.series import fit_series as fit_series
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from texdebye import __version__
-from texdebye.cli import files, fitting
+from texdebye.cli import files, fitting, series
 
 app = typer.Typer(
     add_completion=False,
@@ -39,6 +39,7 @@ def texdebye(
 for function in (
     fitting.fit,
     fitting.simulate,
+    series.series,
     fitting.report,
     files.inspect,
     files.init,

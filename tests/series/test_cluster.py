@@ -1,0 +1,141 @@
+"""Against a real scheduler and workers, which these tests start on the loopback interface."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, closing
+
+import psutil
+import pytest
+import series_files as made
+
+from texdebye.errors import InputError
+from texdebye.series import cluster, fit_series
+
+pytest.importorskip("distributed")
+
+# As on a machine with another file system: the test's inputs and outputs cannot be opened.
+WALL = """import os, sys
+def refuse(event, arguments):
+    if event == "open" and {hidden!r} in str(arguments[0]):
+        os._exit(99)
+sys.addaudithook(refuse)
+"""
+WORKER = """import asyncio, sys
+from distributed import Worker
+async def work():
+    options = dict(host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0")
+    async with Worker(sys.argv[1], nthreads=1, local_directory=".", **options) as worker:
+        open(sys.argv[2], "w").close()
+        await worker.finished()
+asyncio.run(work())
+"""
+SCHEDULER = """import asyncio
+from distributed import Scheduler
+async def schedule():
+    options = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+    async with Scheduler(**options) as scheduler:
+        with open("address", "w") as file:
+            file.write(scheduler.address + "\\n")
+        await scheduler.finished()
+asyncio.run(schedule())
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a process of the cluster. Those that were started are ended afterwards."""
+    (remote := tmp_path / "remote").mkdir()
+    (remote / "sitecustomize.py").write_text(WALL.format(hidden=str(tmp_path / "client")))
+    with ExitStack() as stack:
+
+        def started(code, *arguments, marker):
+            process = subprocess.Popen(
+                [sys.executable, "-c", code, *arguments, marker],
+                cwd=remote,
+                env=os.environ | {"PYTHONPATH": str(remote)},
+                stderr=subprocess.DEVNULL,
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            made.wait_until((remote / marker).exists)
+            return process
+
+        scheduler = started(SCHEDULER, marker="address")
+        made.wait_until(lambda: (remote / "address").read_text().endswith("\n"))
+        started.address, started.scheduler = (remote / "address").read_text().strip(), scheduler
+        yield started
+
+
+def test_results_equal_local_ones_though_a_worker_is_killed(tmp_path, start):
+    (home := tmp_path / "client").mkdir()
+    job, files = made.write_series(home, 24)
+    files[5].write_text("broken")
+    files.append(made.write_scans(home / "scans.ras", [1, 2]))
+    doomed, survivor = (start(WORKER, start.address, marker=name) for name in "ab")
+
+    run = made.launch(job, *files, "--out", home / "far", "--scheduler", start.address)
+    try:
+        made.wait_until(lambda: len(made.finished(home / "far")) >= 4 or run.poll() is not None)
+        assert run.poll() is None, run.communicate()
+        made.wait_until(psutil.Process(doomed.pid).children)
+        helpers = [c for w in (doomed, survivor) for c in psutil.Process(w.pid).children()]
+        doomed.kill()
+        assert len(made.finished(home / "far")) < 25
+        said, errors = run.communicate(timeout=120)
+    finally:
+        run.kill()
+    assert run.returncode == 1 and "25 converged, 1 failed" in said, errors
+    made.wait_until(lambda: all(map(made.has_ended, helpers)), 20)
+    assert survivor.poll() is None
+
+    fit_series(job, files, home / "near", workers=1)
+    for far, near in zip(made.table(home / "far"), made.table(home / "near"), strict=True):
+        assert list(far) == list(near)
+        for name, cell in near.items():
+            if cell != far[name]:  # a reused list of pairs may be summed in another order
+                assert float(far[name]) == pytest.approx(float(cell), rel=1e-7), name
+        if near["folder"]:
+            paths = (home / out / near["folder"] / "result.json" for out in ("far", "near"))
+            there, here = (json.loads(path.read_text()) for path in paths)
+            assert there["inputs"] == here["inputs"]
+
+
+def test_unfit_workers_and_a_lost_scheduler(start):
+    with closing(cluster.ClusterPool(b"", start.address)) as pool:
+        assert pool.capacity == 0
+        other = f"import texdebye; texdebye.__version__ = '0.0.1'\n{WORKER}"
+        pool.submit(1, None)
+        late = start(other, start.address, marker="a")
+        with pytest.raises(InputError, match=r"has texdebye 0\.0\.1"):
+            pool.collect(60)
+        with pytest.raises(InputError, match=r"has texdebye 0\.0\.1"):
+            cluster.ClusterPool(b"", start.address)
+        late.kill()
+        bare = start(
+            f"import sys; sys.modules['texdebye'] = None\n{WORKER}", start.address, marker="b"
+        )
+        with pytest.raises(InputError, match="has no texdebye"):
+            cluster.ClusterPool(b"", start.address)
+        bare.kill()
+        bare.wait()
+        pool.submit(2, None)
+        start.scheduler.kill()
+        with pytest.raises(InputError, match="the cluster failed"):
+            pool.collect(60)
+
+
+def test_no_scheduler_and_no_dask(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as held:  # ours, and not listening
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(InputError, match="no scheduler answers"):
+            cluster.ClusterPool(b"", address)
+        with pytest.raises(InputError, match="empty"):
+            cluster.ClusterPool(b"", "")
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(InputError, match=r"texdebye\[dask\]"):
+            cluster.ClusterPool(b"", address)

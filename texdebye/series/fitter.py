@@ -1,0 +1,77 @@
+"""What a worker does with a task."""
+
+import os
+import traceback
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from texdebye.api import check_job, fit_inputs
+from texdebye.errors import InputError
+from texdebye.io.patterns import split_scans
+from texdebye.models.pattern import Pattern
+from texdebye.refine.problem import Problem, Supplies
+from texdebye.series.plan import Plan
+from texdebye.series.tasks import Answer, Failure, Passed, Scans, Task, spread_over
+
+_TRIED_SCANS = 12
+
+
+@dataclass
+class Fitter:
+    """It lives as long as its process, and keeps the pairs from one fit to the next."""
+
+    plan: Plan
+    supplies: Supplies = field(default_factory=dict)
+
+    def answer(self, task: Task) -> Answer:
+        patterns = None
+        try:
+            patterns = self._read(task)
+            if task.trial:
+                return self._try(patterns)
+            if len(patterns) > 1:
+                return Scans(patterns)
+            if isinstance(patterns[0], InputError):
+                return Failure(patterns[0])
+            job = self.plan.job(**{"scan": task.scan} if task.scan else {})
+            from_file = isinstance(task.data, bytes) or task.scan is not None
+            inputs = self.plan.inputs_with(patterns[0], from_file)
+            return fit_inputs(job, inputs, task.start, self.supplies)
+        except Exception as error:
+            return Failure(self._explained(error, task.name), patterns is not None)
+
+    def _read(self, task: Task) -> list[Pattern | InputError]:
+        if isinstance(task.data, Pattern):
+            return [task.data]
+        spec = self.plan.job().spec.datasets[self.plan.dataset]
+        options = spec.model_dump(include={"kind", "scan", "columns", "x_unit"})
+        return split_scans(task.data, task.name, **options)
+
+    def _try(self, patterns: list[Pattern | InputError]) -> Answer:
+        """Build the model and compute it once. The first fit finds the pairs ready."""
+        job, failures = self.plan.job(), []
+        phases = job.spec.phases.items()
+        orders = {name: 0 for name, p in phases if p.texture and p.texture.order == "auto"}
+        for pattern in spread_over([p for p in patterns if isinstance(p, Pattern)], _TRIED_SCANS):
+            try:
+                check_job(job)
+                problem = Problem(job, self.plan.inputs_with(pattern, False), orders, self.supplies)
+                problem.check_fit(lenient=bool(orders))
+                for dataset in problem.datasets:
+                    problem.curve(dataset, problem.starting_values())
+                return Passed(pattern.facts, len(patterns))
+            except InputError as error:
+                failures.append(Failure(self._explained(error, pattern.source), was_read=True))
+        failures += [Failure(error) for error in patterns if isinstance(error, InputError)]
+        return failures[0]
+
+    def _explained(self, error: Exception, name: str) -> InputError:
+        if isinstance(error, InputError):
+            file = os.fspath(error.file) if error.file else self.plan.job_name
+            return InputError(error.problem, error.remedy, file, error.place)
+        if isinstance(error, MemoryError):
+            return InputError("out of memory", "Use fewer workers, or a smaller model.", name)
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(frame.filename).name}, line {frame.lineno}"
+        problem = f"texdebye failed with {type(error).__name__} ({where}): {error}"
+        return InputError(problem, "Please report it, with the job and this file.", name)

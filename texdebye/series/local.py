@@ -1,0 +1,132 @@
+"""Worker processes on this machine, reached through pipes.
+
+They are plain interpreters, not multiprocessing's: the user's script is never imported again,
+a crash is traced to its task and spares the others, and each ends with its parent.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from texdebye.errors import InputError
+from texdebye.series.tasks import Answer, Failure, Task
+from texdebye.series.worker import receive, send
+
+_THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+_COMMAND = "from texdebye.series.worker import serve; serve()"
+
+
+class _Process:
+    def __init__(self, threads: int, patience: float) -> None:
+        environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in _THREAD_SETTINGS}
+        environment |= {
+            "VECLIB_MAXIMUM_THREADS": "1",
+            "TEXDEBYE_THREADS": str(threads),
+            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+        }
+        # In a group of its own, so that Ctrl-C reaches only the parent.
+        self.child = subprocess.Popen(
+            [sys.executable, "-P", "-c", _COMMAND, str(patience)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self.has_plan = False
+
+    def ask(self, message: bytes) -> bytes:
+        assert self.child.stdin and self.child.stdout
+        send(self.child.stdin, message)
+        return receive(self.child.stdout)
+
+    def end(self) -> str:
+        """Returns how it ended."""
+        self.child.kill()
+        status = self.child.wait()
+        for pipe in filter(None, (self.child.stdin, self.child.stdout)):
+            with suppress(OSError, ValueError):
+                pipe.close()
+        with suppress(ValueError):
+            return signal.Signals(-status).name
+        return f"exit status {status}"
+
+
+class Crew:
+    """The processes for one plan: as many as there are threads that ask at once."""
+
+    def __init__(self, plan: bytes, threads: int = 1, patience: float = 0, ready: int = 0) -> None:
+        self._plan, self._options = plan, (threads, patience)
+        self._idle = [_Process(*self._options) for _ in range(ready)]
+        self._busy: set[_Process] = set()
+        self._lock, self._closed = threading.Lock(), False
+
+    def ask(self, task: bytes) -> bytes:
+        """A death may not be the task's fault, so it gets a second, fresh process."""
+        for fresh in (False, True):
+            process = self._take(fresh)
+            try:
+                process.has_plan = process.has_plan or bool(process.ask(self._plan))
+                answer = process.ask(task)
+            except (EOFError, OSError):
+                ending = process.end()
+                with self._lock:
+                    self._busy.remove(process)
+                continue
+            with self._lock:
+                self._busy.remove(process)
+                self._idle.append(process)
+            return answer
+        if not process.has_plan:
+            problem = f"a worker process could not start ({ending})"
+            raise InputError(problem, "See its message above, and check the free memory.")
+        remedy = "Check the file; if memory ran out, use fewer workers."
+        return pickle.dumps(Failure(InputError(f"the worker crashed twice ({ending})", remedy)))
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for process in self._busy:  # the thread that waits on it clears up
+                process.child.kill()
+            while self._idle:
+                self._idle.pop().end()
+
+    def _take(self, fresh: bool) -> _Process:
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            process = self._idle.pop() if self._idle and not fresh else _Process(*self._options)
+            self._busy.add(process)
+            return process
+
+
+class LocalPool:
+    """`ready` of the workers start at once, and the rest when there is work for them."""
+
+    def __init__(self, plan: bytes, workers: int, ready: int, threads: int = 1) -> None:
+        self.capacity = 2 * workers
+        self._crew = Crew(plan, threads, ready=ready)
+        self._threads = ThreadPoolExecutor(workers, "texdebye-series")
+        self._answers: queue.SimpleQueue[tuple[int, Future[bytes]]] = queue.SimpleQueue()
+
+    def submit(self, ticket: int, task: Task) -> None:
+        future = self._threads.submit(self._crew.ask, pickle.dumps(task))
+        future.add_done_callback(lambda done: self._answers.put((ticket, done)))
+
+    def collect(self, seconds: float) -> tuple[int, Answer] | None:
+        try:
+            ticket, future = self._answers.get(timeout=seconds)
+        except queue.Empty:
+            return None
+        return ticket, pickle.loads(future.result())
+
+    def close(self) -> None:
+        self._crew.close()
+        self._threads.shutdown(cancel_futures=True)

@@ -1,0 +1,143 @@
+"""The job of a series, with all that it names read, so that a worker needs no file."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from texdebye import __version__
+from texdebye.errors import InputError, suggest
+from texdebye.io.patterns import split_scans
+from texdebye.io.text import read_bytes
+from texdebye.job.inputs import Inputs, as_pattern, read_inputs
+from texdebye.job.job import Job, Keys
+from texdebye.models.pattern import Kind, Pattern
+from texdebye.result import InputFile, Result
+from texdebye.series.fingerprint import checksum, fingerprint
+from texdebye.series.sources import Source
+
+_POINTS = ("file", "data", "grid")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """It travels to the workers, so its paths are text: their system may be another."""
+
+    settings: dict[str, Any]  # the dataset of the series has no points
+    dataset: str
+    inputs: Inputs
+    files: dict[Keys, InputFile]
+    job_file: InputFile | None
+    job_name: str | None  # as the user gave it, for messages
+    text: str | None
+    lines: Mapping[Keys, int]
+
+    def job(self, **keys: Any) -> Job:
+        """The job, with these keys added to the dataset of the series. It has no file to read."""
+        settings = _changed(self.settings, ("datasets", self.dataset), keys)
+        return Job(settings, Path(), None, self.text, self.lines)
+
+    def inputs_with(self, pattern: Pattern, from_file: bool) -> Inputs:
+        """The files are left nameless, for `signed` to fill in."""
+        keys = [*self.files, *[self._file_key] * from_file]
+        patterns = self.inputs.patterns | {self.dataset: pattern}
+        return replace(self.inputs, patterns=patterns, files=dict.fromkeys(keys, Path()))
+
+    def signed(self, result: Result, data: InputFile | None) -> Result:
+        """A worker's result, with the paths and checksums of the files as they were read here."""
+        files = self.files | ({self._file_key: data} if data else {})
+        refined = result.summary.refined_job
+        for keys, file in files.items():
+            refined = _changed(refined, keys[:-1], {str(keys[-1]): file.path})
+        inputs = list(dict.fromkeys(filter(None, [self.job_file, *files.values()])))
+        summary = result.summary.model_copy(update={"inputs": inputs, "refined_job": refined})
+        return replace(result, summary=summary)
+
+    def fingerprint(self, sequential: bool) -> str:
+        """Of all that a fit depends on but its pattern. Comments, layout and paths do not count."""
+        spec = self.job().spec
+        contents: dict[Keys, Any] = {}
+        for name, structure in self.inputs.structures.items():
+            contents["phases", name, "structure"] = structure
+        for name in spec.datasets.keys() - {self.dataset}:
+            contents["datasets", name, "file"] = self.inputs.patterns[name]
+        for name, blank in self.inputs.blanks.items():
+            contents["datasets", name, "background", "blank"] = blank
+        contents |= {keys: file.sha256 for keys, file in self.files.items()}
+        unnamed: Any = {"file": True, "data": True, "background": {"blank"}}
+        written = spec.model_dump(
+            exclude={"phases": {"__all__": {"structure"}}, "datasets": {"__all__": unnamed}}
+        )
+        ordered = sorted(contents.items(), key=lambda item: item[0])
+        return fingerprint([__version__, written, ordered, self.dataset, sequential])
+
+    @property
+    def _file_key(self) -> Keys:
+        return ("datasets", self.dataset, "file")
+
+
+def choose_dataset(job: Job, name: str | None) -> str:
+    names = list(job.spec.datasets)
+    if name is None and len(names) > 1:
+        remedy = f"Say which of them the series replaces, with --dataset: {', '.join(names)}."
+        raise job.error(("datasets",), f"the job has {len(names)} datasets", remedy)
+    if name is not None and name not in names:
+        raise job.error(("datasets",), f"there is no dataset '{name}'", suggest(name, names))
+    return name or names[0]
+
+
+def make_plan(job: Job, dataset: str, kind: Kind | None = None) -> Plan:
+    """`kind` is that of the series' patterns, which a blank is taken to share."""
+    settings = dict(job.settings)
+    for section in ("phases", "datasets"):
+        settings[section] = {str(name): dict(part) for name, part in settings[section].items()}
+    for key in _POINTS:
+        settings["datasets"][dataset].pop(key, None)
+    stand_in = Pattern(np.zeros(0), np.zeros(0), kind=kind)
+    complete = _changed(settings, ("datasets", dataset), {"data": stand_in})
+    inputs = read_inputs(replace(job, settings=complete))
+    for name, structure in inputs.structures.items():
+        if ("phases", name, "structure") not in inputs.files:  # not every object can be pickled
+            settings["phases"][name]["structure"] = structure
+    return Plan(
+        settings,
+        dataset,
+        replace(inputs, files={}),
+        {keys: _input_file(path) for keys, path in inputs.files.items()},
+        _input_file(job.file) if job.file and job.file.is_file() else None,
+        str(job.file) if job.file else None,
+        job.text,
+        job.lines,
+    )
+
+
+def with_blank_of_same_kind(plan: Plan, job: Job, sources: Sequence[Source]) -> Plan:
+    """Where the job leaves the kind to the data, its blank is read as the first good file says."""
+    spec = job.spec.datasets[plan.dataset]
+    if spec.kind or plan.dataset not in plan.inputs.blanks:
+        return plan
+    for source in sources:
+        found: list[Pattern | InputError] = []
+        with suppress(InputError):
+            if source.path is None:
+                found = [as_pattern(source.data, spec, source.name)]
+            else:
+                data = read_bytes(Path(source.path))
+                found = split_scans(data, source.name, columns=spec.columns, x_unit=spec.x_unit)
+        if kinds := [pattern.kind for pattern in found if isinstance(pattern, Pattern)]:
+            return make_plan(job, plan.dataset, kinds[0])
+    return plan
+
+
+def _input_file(path: Path) -> InputFile:
+    return InputFile(path=str(path.absolute()), sha256=checksum(read_bytes(path)))
+
+
+def _changed(settings: Mapping[Any, Any], keys: Keys, new: Mapping[str, Any]) -> dict[Any, Any]:
+    """A copy with `new` merged into the mapping that `keys` lead to."""
+    if not keys:
+        return {**settings, **new}
+    return {**settings, keys[0]: _changed(settings[keys[0]], keys[1:], new)}

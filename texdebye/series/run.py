@@ -1,0 +1,234 @@
+"""Deals the fits out to the workers, a few at a time, and keeps what comes back."""
+
+import time
+import warnings
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from texdebye import progress
+from texdebye.errors import InputError, TexdebyeWarning
+from texdebye.io.text import read_bytes
+from texdebye.job.inputs import as_pattern
+from texdebye.models.compute import duration
+from texdebye.models.pattern import Pattern
+from texdebye.result import InputFile, Result
+from texdebye.series.fingerprint import checksum, fingerprint
+from texdebye.series.plan import Plan
+from texdebye.series.rows import Row, onward_values, row_of
+from texdebye.series.sources import Source
+from texdebye.series.store import Record, Store
+from texdebye.series.tasks import Answer, Failure, Passed, Pool, Scans, Task, spread_over
+
+_TICK = 0.25  # seconds
+_BYTES_IN_FLIGHT = 2**28
+_TRIED_FILES, _TRIED_PATTERNS = 200, 12
+_WAITING = "Waiting for the scheduler to have workers"
+
+
+def load(source: Source, plan: Plan) -> tuple[bytes | Pattern, str]:
+    """The content, and its checksum."""
+    if source.path is None:
+        pattern = as_pattern(source.data, plan.job().spec.datasets[plan.dataset], source.name)
+        return pattern, fingerprint(pattern)
+    data = read_bytes(Path(source.path))
+    return data, checksum(data)
+
+
+def try_job(plan: Plan, sources: Sequence[Source], pool: Pool) -> Passed:
+    """A job is sound if it can model one pattern. If it can model none of a sample, it is not."""
+    failures: list[Failure] = []
+    for source in spread_over(sources, _TRIED_FILES):
+        try:
+            task = Task(source.name, load(source, plan)[0], trial=True)
+        except InputError as error:
+            failures.append(Failure(error))
+            continue
+        pool.submit(-1 - len(failures), task)
+        while (collected := pool.collect(_TICK)) is None:
+            progress.report("Checking the job" if pool.capacity else _WAITING)
+        if isinstance(answer := collected[1], Passed):
+            return answer
+        assert isinstance(answer, Failure)
+        file = answer.error.file or source.name
+        failures.append(replace(answer, error=_reworded(answer.error, file)))
+        if sum(failure.was_read for failure in failures) == _TRIED_PATTERNS:
+            break
+    first = max(failures, key=lambda failure: failure.was_read)
+    note = f"None of the {len(failures)} files that were tried can be fitted."
+    raise _reworded(first.error, first.error.file, note * (len(failures) > 1))
+
+
+def _reworded(error: InputError, file: object, note: str = "") -> InputError:
+    remedy = f"{error.remedy} {note}".strip()
+    return InputError(error.problem, remedy, None if file is None else str(file), error.place)
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    source: int
+    scan: int | None  # from 1
+    data: bytes | Pattern
+    fingerprint: str  # of `data`
+    file: InputFile | None
+
+
+class Run:
+    """`rows` has a list for each source: one row, or one for each of its scans."""
+
+    def __init__(
+        self, plan: Plan, sources: Sequence[Source], store: Store, sequential: bool
+    ) -> None:
+        self.plan, self.sources, self.store, self.sequential = plan, sources, store, sequential
+        self.rows = [[Row(source.name)] for source in sources]
+        self.fitted = 0  # by this run
+        self._job = plan.fingerprint(sequential)
+        self._counts: Counter[str] = Counter(pending=len(sources))
+        self._scans: deque[_Work] = deque()
+        self._start: dict[str, float] = {}
+
+    def restore(self) -> None:
+        """Take over what earlier runs finished, and say what has changed since."""
+        other_job = other_data = 0
+        for index, source in enumerate(self.sources):
+            if index % 100 == 0:
+                progress.report("Looking for finished fits", index / len(self.sources))
+            listed, record = self.store.scans(source.folder), self.store.record(source.folder)
+            if not (listed or record):
+                continue
+            try:
+                content = load(source, self.plan)[1]
+            except InputError:
+                continue
+            if listed and listed[0] == content:
+                other_job += self._restore_scans(index, listed[1])
+            elif not record or record.data != content:
+                other_data += 1
+            elif record.job != self._job:
+                other_job += 1
+            else:
+                self._put(index, None, replace(record.row, file=source.name))
+        messages = {
+            "The job, a file that it names, the mode or texdebye has changed. "
+            f"Earlier fits to be replaced: {other_job}.": other_job,
+            f"Data files that have changed, and are read again: {other_data}.": other_data,
+        }
+        for message in filter(messages.get, messages):
+            warnings.warn(message, TexdebyeWarning, stacklevel=3)
+
+    def complete(self, pool: Pool, checkpoint: Callable[[], None]) -> None:
+        """Fit what is left. `checkpoint` is called after each answer."""
+        flying: dict[int, _Work] = {}
+        unread, ticket, began, shown = self._unread(), 0, time.monotonic(), 0.0
+        while True:
+            capacity = pool.capacity
+            while len(flying) < (1 if self.sequential else max(capacity, 1)):
+                held = sum(len(w.data) for w in flying.values() if isinstance(w.data, bytes))
+                if not self._scans and held > _BYTES_IN_FLIGHT:
+                    break
+                if (work := self._scans.popleft() if self._scans else next(unread, None)) is None:
+                    break
+                if not self._is_done(work):
+                    flying[ticket := ticket + 1] = work
+                    name = self.sources[work.source].name
+                    pool.submit(ticket, Task(name, work.data, work.scan, dict(self._start)))
+            if not flying:
+                return
+            if time.monotonic() - shown > _TICK:
+                shown = time.monotonic()
+                self._report(shown - began, waiting=not capacity)
+            if collected := pool.collect(_TICK):
+                self._accept(flying.pop(collected[0]), collected[1])
+                checkpoint()
+
+    def _unread(self) -> Iterator[_Work]:
+        for index, source in enumerate(self.sources):
+            # In sequence, a fit also depends on its start, which is known only when its turn comes.
+            if not self.sequential and all(row.is_fitted for row in self.rows[index]):
+                continue
+            try:
+                data, content = load(source, self.plan)
+            except InputError as error:
+                self._fail(index, None, error)
+                continue
+            file = InputFile(path=source.path, sha256=content) if source.path else None
+            yield _Work(index, None, data, content, file)
+
+    def _is_done(self, work: _Work) -> bool:
+        record = self.store.record(self._folder(work.source, work.scan))
+        wanted = (self._job, work.fingerprint, fingerprint(self._start))
+        if record is None or (record.job, record.data, record.start) != wanted:
+            return False
+        self._keep(work, record)
+        return True
+
+    def _accept(self, work: _Work, answer: Answer) -> None:
+        if isinstance(answer, Failure):
+            self._fail(work.source, work.scan, answer.error)
+        elif isinstance(answer, Scans):
+            self._deal(work, answer.patterns)
+        else:
+            assert isinstance(answer, Result)
+            folder, name = self._folder(work.source, work.scan), self.sources[work.source].name
+            scan = work.data.scan if isinstance(work.data, Pattern) else None
+            row = row_of(answer, self.plan.dataset, name, scan, folder)
+            start, onward = fingerprint(self._start), onward_values(answer, row)
+            record = Record(self._job, work.fingerprint, start, onward, row)
+            self.store.save(folder, self.plan.signed(answer, work.file), record)
+            self._keep(work, record)
+            self.fitted += 1
+
+    def _deal(self, work: _Work, patterns: list[Pattern | InputError]) -> None:
+        """Each scan is known by its own content, so a file may grow without costing its fits."""
+        listed = [
+            (p.scan or str(number), fingerprint(p)) if isinstance(p, Pattern) else (str(number), "")
+            for number, p in enumerate(patterns, 1)
+        ]
+        self.store.save_scans(self.sources[work.source].folder, work.fingerprint, listed)
+        self._restore_scans(work.source, listed)
+        for number, (pattern, (_, content)) in enumerate(zip(patterns, listed, strict=True), 1):
+            if isinstance(pattern, InputError):
+                self._fail(work.source, number, pattern)
+            else:
+                self._scans.append(_Work(work.source, number, pattern, content, work.file))
+
+    def _restore_scans(self, index: int, listed: list[tuple[str, str]]) -> int:
+        """Returns how many were fitted with another job."""
+        name, rows, other_job = self.sources[index].name, [], 0
+        for number, (scan, content) in enumerate(listed, 1):
+            record = self.store.record(self._folder(index, number))
+            other_job += bool(record and record.job != self._job)
+            valid = record and (record.job, record.data) == (self._job, content)
+            rows.append(replace(record.row, file=name) if record and valid else Row(name, scan))
+        self._put(index, None, *rows)
+        return other_job
+
+    def _keep(self, work: _Work, record: Record) -> None:
+        self._put(work.source, work.scan, replace(record.row, file=self.sources[work.source].name))
+        if self.sequential:
+            self._start = dict(sorted((self._start | record.onward).items()))
+
+    def _fail(self, index: int, scan: int | None, error: InputError) -> None:
+        source = self.sources[index]
+        own = error.file in (source.name, source.path and Path(source.path))
+        message = str(_reworded(error, None) if own else error)
+        name = None if scan is None else self.rows[index][scan - 1].scan
+        self._put(index, scan, Row(source.name, name, "failed", message))
+
+    def _put(self, index: int, scan: int | None, *rows: Row) -> None:
+        """Replace the row of one scan, or else all of the source's."""
+        place = slice(None) if scan is None else slice(scan - 1, scan)
+        self._counts.subtract(row.status for row in self.rows[index][place])
+        self._counts.update(row.status for row in rows)
+        self.rows[index][place] = rows
+
+    def _folder(self, index: int, scan: int | None) -> str:
+        return self.sources[index].folder + (f"/scan-{scan}" if scan else "")
+
+    def _report(self, seconds: float, waiting: bool) -> None:
+        total, left, failed = self._counts.total(), self._counts["pending"], self._counts["failed"]
+        words = f"{total - left} of {total} done" + f", {failed} failed" * bool(failed)
+        if self.fitted > 1:
+            words += f", {duration(seconds / self.fitted * left)} left"
+        progress.report(_WAITING if waiting else words, 1 - left / total)

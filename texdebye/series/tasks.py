@@ -1,0 +1,66 @@
+"""What a worker is asked, and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from texdebye.errors import InputError
+from texdebye.models.pattern import Pattern
+from texdebye.result import Result
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    name: str
+    data: bytes | Pattern  # a file's content, one of its scans, or a pattern from memory
+    scan: int | None = None  # from 1, for a scan
+    start: dict[str, float] | None = None
+    trial: bool = False  # only see whether the job can model it
+
+
+@dataclass(frozen=True)
+class Failure:
+    error: InputError
+    was_read: bool = False
+
+
+@dataclass(frozen=True)
+class Scans:
+    """The file holds several, to be dealt out one by one."""
+
+    patterns: list[Pattern | InputError]
+
+
+@dataclass(frozen=True)
+class Passed:
+    """A trial succeeded, on a pattern with these entries in its header."""
+
+    facts: dict[str, str | float]
+    scans: int  # in its file
+
+
+Answer = Result | Failure | Scans | Passed
+
+
+class Pool(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many tasks it takes to keep the workers busy."""
+
+    def submit(self, ticket: int, task: Task) -> None: ...
+
+    def collect(self, seconds: float) -> tuple[int, Answer] | None:
+        """The next answer with its ticket, or None if there is none in time."""
+
+    def close(self) -> None:
+        """Stop at once, whatever is still running."""
+
+
+def spread_over(items: Sequence[T], most: int) -> list[T]:
+    """Up to `most` items: the first, and then from all over, as bad ones come in runs."""
+    golden = (5**0.5 - 1) / 2
+    scattered = [int(step * golden % 1 * len(items)) for step in range(most)]
+    order = dict.fromkeys([*scattered, *range(min(most, len(items)))])
+    return [items[index] for index in order][:most]
