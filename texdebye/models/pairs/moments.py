@@ -45,6 +45,23 @@ def _add_powers(_: Any, moments: Any, row: Any, s: Any) -> Any:
     return types.void(moments, types.uint64, types.float64), build
 
 
+@cast(Callable[[Any], Any], intrinsic)
+def _store_four(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """array.flat[start : start + 4] = values, as one vector."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), 4)([0.0] * 4)
+        for lane in range(4):
+            value = builder.extract_value(arguments[2], lane)
+            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+        four = ir.VectorType(context.get_value_type(signature.args[0].dtype), 4)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), four.as_pointer())
+        builder.store(builder.fptrunc(vector, four), place, align=4)
+
+    return types.void(array, types.int64, types.UniTuple(types.float64, 4)), build
+
+
 @kernel
 def _find_bins(
     atom: tuple[float, float, float],
@@ -54,25 +71,29 @@ def _find_bins(
     unwanted: int,
     bins: Array,
     offsets: Array,
+    rough: Array,
 ) -> None:
+    """Three short loops, which the processor overlaps better than one long one."""
     (x, y, z), (xs, ys, zs) = atom, columns
     for j in range(size):
-        square = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
-        k = np.int32(np.sqrt(np.float32(square)))
-        offsets[j] = square - ((np.float64(k) + 0.5) ** 2 + 0.25)
-        bins[j] = k if square > shortest * shortest else np.int32(unwanted)
+        offsets[j] = square = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
+        rough[j] = square if square > shortest * shortest else 1e18
+    for j in range(size):
+        bins[j] = min(np.int32(np.sqrt(rough[j])), np.int32(unwanted))
+    for j in range(size):
+        offsets[j] -= (np.float64(bins[j]) + 0.5) ** 2 + 0.25
 
 
 @kernel
 def add_plain(rows: Array, columns: Array, diagonal: int, shortest: float, moments: Array) -> None:
     """Add s⁰ to s³ to `moments[bin]`, for each row i and each column j < i + `diagonal`."""
-    bins, offsets = np.empty(TILE, np.int32), np.empty(TILE)
+    bins, offsets, rough = np.empty(TILE, np.int32), np.empty(TILE), np.empty(TILE, np.float32)
     for first in range(0, columns.shape[1], TILE):
         tile = columns[0, first:], columns[1, first:], columns[2, first:]
         for i in range(rows.shape[1]):
             size = min(TILE, columns.shape[1] - first, i + diagonal - first)
             atom = rows[0, i], rows[1, i], rows[2, i]
-            _find_bins(atom, tile, size, shortest, len(moments) - 1, bins, offsets)
+            _find_bins(atom, tile, size, shortest, len(moments) - 1, bins, offsets, rough)
             for j in range(size):
                 _add_powers(moments, np.uint32(bins[j]), offsets[j])
 
@@ -94,14 +115,14 @@ def add_textured(
     To add that many numbers for every pair would be bound by memory. So a pair's (x, y, z, s) is
     only dropped into its bin's bucket, which is summed when it is full, or in the `last` call.
     """
-    bins, offsets = np.empty(TILE, np.int32), np.empty(TILE)
+    bins, offsets, rough = np.empty(TILE, np.int32), np.empty(TILE), np.empty(TILE, np.float32)
     work = np.empty(_END, buckets.dtype)
     for first in range(0, columns.shape[1], TILE):
         tile = columns[0, first:], columns[1, first:], columns[2, first:]
         for i in range(rows.shape[1]):
             size = min(TILE, columns.shape[1] - first, i + diagonal - first)
             atom = rows[0, i], rows[1, i], rows[2, i]
-            _find_bins(atom, tile, size, shortest, len(moments) - 1, bins, offsets)
+            _find_bins(atom, tile, size, shortest, len(moments) - 1, bins, offsets, rough)
             j = np.int64(0)
             while j < size:
                 j = np.int64(_drop(atom, tile, j, size, bins, offsets, buckets, filled))
@@ -131,8 +152,8 @@ def _drop(
         slot = filled[k]
         if slot == 4 * BUCKET:
             return index
-        buckets[k, slot], buckets[k, slot + np.uint32(1)] = xs[j] - x, ys[j] - y
-        buckets[k, slot + np.uint32(2)], buckets[k, slot + np.uint32(3)] = zs[j] - z, offsets[j]
+        values = xs[j] - x, ys[j] - y, zs[j] - z, offsets[j]
+        _store_four(buckets, np.int64(k) * buckets.shape[1] + slot, values)
         filled[k] = slot + 4
     return size
 
