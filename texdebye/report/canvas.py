@@ -1,6 +1,7 @@
 """The look that all pictures share. Sizes are in inches: layout engines would be slow."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,8 +28,6 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a name stays a $
     "text.color": INK,
     "axes.linewidth": 0.7,
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-4, 6),
     "axes.titley": 1.0,  # or each title's place is searched for, at every drawing
     "lines.linewidth": 1.1,
     "legend.frameon": False,
@@ -72,10 +71,17 @@ def panel(
     for axis, label, length in ((axes.xaxis, xlabel, width), (axes.yaxis, ylabel, 1.6 * height)):
         axis.set_visible(label is not None)
         axis.set_major_locator(MaxNLocator(max(3, int(1.5 * length)), steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(_tick_label)
         axis.set_label_text(label or "")
     axes.xaxis.set_label_coords(0.5, -0.3 / height)
-    axes.yaxis.set_label_coords(-min(0.62, left - 0.22) / width, 0.5)
+    axes.yaxis.set_label_coords(-min(0.74, left - 0.2) / width, 0.5)
     return axes
+
+
+def _tick_label(value: float, _: float) -> str:
+    """Whole on each tick: a common power of ten would stand where the legend does."""
+    text = f"{value + 0.0:.7g}" if abs(value) < 1e6 else f"{value:.3g}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 
 def bare(figure: Figure, box: Sequence[float], reach: float = 1.0) -> Axes:

@@ -1,5 +1,7 @@
 """Pictures of a dataset: the fit, a table of sectors, each order's part, a simulation."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -25,10 +27,10 @@ from texdebye.report.traces import (
 )
 from texdebye.result import Curves, DatasetResult, Mark
 
-_PAGE, _LEFT, _WIDTH, _FOOT = 7.6, 0.9, 6.5, 0.55
+_PAGE, _LEFT, _WIDTH, _FOOT = 7.7, 1.0, 6.5, 0.55
 _MARK_ROW = 0.3
-_LINES = {
-    "observed": {"color": "#555555", "linewidth": 0.7},
+_LINES: dict[str, dict[str, Any]] = {
+    "observed": {"color": "#a3a3a3", "linewidth": 2.6},  # wide, to show from under a good fit
     "background": {"color": GREEN, "linestyle": DASHES[3], "linewidth": 1.0},
     "untextured": {"color": BLUE, "linestyle": DASHES[1], "linewidth": 0.9},
     "calculated": {"color": VERMILION, "linewidth": 1.1},
@@ -66,16 +68,17 @@ def simulation_figure(name: str, curves: Curves) -> Figure:
             handles += axes.plot(*line(curves.x, curves.calculated[row]), label=label, **look)
         legend(axes, handles)
     if len(curves.x) > 1:
-        axes.set_xlim(curves.x[[0, -1]])
+        axes.set_xlim(curves.x[0], curves.x[-1])
     return figure
 
 
 def orders_figure(name: str, curves: Curves) -> Figure:
     """One row for each order, all on one scale, under the curve that they are added to."""
-    row, title = (), f"{name}: what each order of the texture adds"
+    row: int | slice = slice(None)
+    title = f"{name}: what each order of the texture adds"
     if curves.azimuths is not None:
-        row = (sector := chosen_sectors(curves.azimuths)[0],)  # type: ignore[assignment]
-        title += f", at azimuth {curves.azimuths[sector]:g}°"
+        row = chosen_sectors(curves.azimuths)[0]
+        title += f", at azimuth {curves.azimuths[row]:g}°"
     hidden = np.where(weightless(curves)[row], np.nan, 0.0)
     parts = {f"l = {order}": part[row] + hidden for order, part in sorted(curves.orders.items())}
     total = curves.calculated[row] + hidden
@@ -108,11 +111,8 @@ def _title(name: str, dataset: DatasetResult) -> str:
 def _draw_traces(axes: Axes, x: Array, traces: dict[str, Array], shift: float = 0) -> list[Line2D]:
     handles = []
     for name, y in traces.items():
-        look = dict(_LINES[name], label=name)
-        if name == "observed":  # wide and pale, so that it shows from under a good fit
-            look |= {"color": "#a3a3a3", "linewidth": 2.6 if len(x) < 20_000 else 1.0}
-        handles += axes.plot(*line(x, y + shift), **look)  # type: ignore[arg-type]
-    axes.set_xlim(x[[0, -1]])
+        handles += axes.plot(*line(x, y + shift), label=name, **_LINES[name])
+    axes.set_xlim(x[0], x[-1])
     return handles
 
 

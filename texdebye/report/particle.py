@@ -10,7 +10,6 @@ from texdebye.models.solids import Solid
 from texdebye.models.structure import Structure
 from texdebye.result import PhaseResult
 
-
 ENSEMBLE_ATOMS = 100_000
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from texdebye.models.arrays import Array
 from texdebye.models.solids import log_width
@@ -26,6 +25,7 @@ from texdebye.report.traces import BLUE, COLOURS, GREY, INK, VERMILION
 from texdebye.result import ShapeResult, SizeResult, Summary
 
 _NARROWEST = 0.005  # a spread that is worth drawing
+_BAR_LENGTHS = [step * 10.0**power for power in range(-1, 6) for step in (1, 2, 5)]  # Å
 MOST_CORRELATED = 30
 
 
@@ -81,7 +81,7 @@ def particle_figure(name: str, particle: Shown) -> Figure:
     dots = [Line2D([], [], marker="o", markersize=9, linestyle="", color=c) for c in colours]
     axes.legend(dots[:14], elements[:14], loc="upper left", bbox_to_anchor=(1.05, 1))
 
-    length = MaxNLocator(1, steps=[1, 2, 5, 10]).tick_values(0, 0.2 * reach)[-1]
+    length = max(length for length in _BAR_LENGTHS if length < 0.45 * reach)
     ends = np.array([1.08 * reach, 1.08 * reach + length])
     axes.plot(
         ends, [-0.9 * reach] * 2, color=INK, linewidth=2, clip_on=False, solid_capstyle="butt"
@@ -110,7 +110,7 @@ def correlation_figure(summary: Summary) -> Figure:
     axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="none")
     # Plain text, as ticks are slow to make. Numbers key the columns to the rows.
     for index, name in enumerate(names):
-        axes.text(-0.5, index, f"{name}  {index + 1} ", size=8, ha="right", va="center")
+        axes.text(-0.5, index, f"{name}\xa0\xa0{index + 1}\xa0", size=8, ha="right", va="center")
         write_at = axes.get_xaxis_transform()
         axes.text(index, -0.14 / side, str(index + 1), size=6.5, ha="center", transform=write_at)
     if count <= 10:

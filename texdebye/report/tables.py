@@ -4,7 +4,8 @@ import numpy as np
 
 from texdebye.models.structure import cell_from_lattice
 from texdebye.report.numbers import indices, with_error
-from texdebye.result import Estimate, PhaseResult, Summary, TextureResult
+from texdebye.report.verdict import peak_in_words
+from texdebye.result import Estimate, PhaseResult, Summary
 
 Rows = list[tuple[str, str]]
 _WEIGHTS = {
@@ -60,8 +61,9 @@ def phase_rows(phase: PhaseResult) -> Rows:
     return [*rows, ("Laue group", phase.laue), ("standard frame", _frame(phase))]
 
 
-def texture_rows(texture: TextureResult) -> Rows:
-    near = f", near the normal of {indices(texture.max_hkl)}" if texture.max_hkl else ""
+def texture_rows(phase: PhaseResult) -> Rows:
+    texture = phase.texture
+    assert texture is not None
     rows = [
         ("texture model", f"{texture.model}, to order {texture.order}"),
         ("symmetry and terms", f"{texture.symmetry}, {len(texture.terms)}"),
@@ -72,7 +74,7 @@ def texture_rows(texture: TextureResult) -> Rows:
         *rows,
         ("texture index J", with_error(texture.index, texture.index_stderr)),
         ("highest axis density", with_error(texture.max_density, texture.max_density_stderr)),
-        ("its direction", indices(np.round(texture.max_direction, 3), "[]") + near),
+        ("its direction", peak_in_words(phase)),
         ("lowest axis density", f"{round(texture.min_density, 3) + 0.0:.3f}"),
         ("positivity constraint", "active" if texture.constraint_active else "not active"),
     ]
@@ -87,7 +89,7 @@ def size_rows(phase: PhaseResult) -> list[tuple[str, ...]]:
 
 def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
     """Name, value, unit, start and a note, of the 'refined', 'fixed' or 'unused' parameters."""
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, p in summary.parameters.items():
         if which != ("unused" if not p.in_use else "refined" if p.vary or p.expr else "fixed"):
             continue
@@ -116,7 +118,7 @@ def correlation_rows(summary: Summary, most: int = 12) -> Rows:
 def posterior_rows(summary: Summary) -> list[tuple[str, ...]]:
     """Name, median and interval, rounded to its width, beside the least-squares value."""
     assert summary.posterior is not None
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, interval in summary.posterior.parameters.items():
         half, fitted = (interval.high - interval.low) / 2, summary.parameters[name]
         median, low, high = (

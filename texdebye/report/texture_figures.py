@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from texdebye.models.arrays import Array
@@ -16,7 +17,6 @@ from texdebye.result import PhaseResult, Vector
 
 _DENSITY = "multiples of random"
 _PLANES = ((0, 0, 1), (1, 0, 0), (0, 1, 0), (1, 1, 0), (1, 0, 1), (1, 1, 1))
-_TURN = np.linspace(0, 2 * np.pi, 181)
 _TAG = {"boxstyle": "square,pad=0.12", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
 MOST_POLES = 12
 
@@ -37,9 +37,10 @@ def inverse_pole_figure(name: str, phase: PhaseResult) -> Figure:
     for index, (values, colours, label) in enumerate(maps):
         left = (figure.get_figwidth() - 3.8 * len(maps)) / 2 + 3.8 * index
         axes = bare(figure, (left + 0.2, 0.8, 3.3, 3.3), 1.02)
+        values = _without_undershoot(values)
         levels = _levels(np.r_[values.ravel(), 0.0] if index else values)
         axes.contourf(x, y, values, levels, cmap=colours, vmin=levels[0], vmax=levels[-1])
-        axes.plot(np.cos(_TURN), np.sin(_TURN), color=INK, linewidth=0.8)
+        axes.add_artist(Circle((0, 0), 1, color=INK, fill=False, linewidth=0.8))
         colour_bar(figure, (left + 0.35, 0.55, 3.0, 0.12), colormaps[colours], levels, label)
         if not index:
             if values.min() < 1 < values.max():
@@ -64,7 +65,7 @@ def pole_density_figure(name: str, phase: PhaseResult) -> Figure:
         curves.append(density)
         if error is not None:
             bands += [density - error, density + error]
-            axes.fill_between(tilts, *bands[-2:], color=colour, alpha=0.22, linewidth=0)
+            axes.fill_between(tilts, bands[-2], bands[-1], color=colour, alpha=0.22, linewidth=0)
     low, high = limits(curves)
     shown = [band.clip(low - (high - low) / 2, 2 * high - low) for band in bands]
     axes.set(xlim=(0, 90), ylim=limits(curves + shown), xticks=range(0, 91, 15))
@@ -77,7 +78,7 @@ def pole_figures(name: str, phase: PhaseResult) -> Figure:
     densities, poles = Densities(phase), _poles(phase)
     radii = np.linspace(0, 1, 121)
     tilts = np.degrees(2 * np.arcsin(radii / np.sqrt(2)))
-    profiles = [densities.pole(pole, tilts)[0] for pole in poles]
+    profiles = [_without_undershoot(densities.pole(pole, tilts)[0]) for pole in poles]
     columns, rows = min(len(poles), 3), -(-len(poles) // 3)
     width, height = max(2.4 * columns + 0.2, 4.6), 2.55 * rows + 1.25
     figure = sheet(width, height, f"{name}: pole figures")
@@ -90,13 +91,13 @@ def pole_figures(name: str, phase: PhaseResult) -> Figure:
         y = height - 1.8 - 2.55 * (index // 3)
         bands = np.digitize(profile, levels[1:-1])
         for edge in np.flatnonzero(np.diff(bands, append=-1))[::-1]:
-            axes.fill(*_circle(x, y, 1.1 * radii[edge]), color=shades[bands[edge]], linewidth=0)
+            axes.add_artist(Circle((x, y), 1.1 * radii[edge], color=shades[bands[edge]], lw=0))
         for tilt in (30, 60):
             radius = 1.1 * np.sqrt(2) * np.sin(np.radians(tilt) / 2)
-            axes.plot(*_circle(x, y, radius), color="white", linewidth=0.5, linestyle=DASHES[2])
+            axes.add_artist(Circle((x, y), radius, color="white", fill=False, lw=0.5, ls=":"))
             if not index:
                 axes.text(x, y - radius, f"{tilt}°", size=7, ha="center", va="center", bbox=_TAG)
-        axes.plot(*_circle(x, y, 1.1), color=INK, linewidth=0.8)
+        axes.add_artist(Circle((x, y), 1.1, color=INK, fill=False, linewidth=0.8))
         write(figure, x, y + 1.18, _name(pole, phase), ha="center")
     box = (width / 2 - 1.8, 0.55, 3.6, 0.12)
     colour_bar(figure, box, colormaps["viridis"], levels, f"Pole density ({_DENSITY})")
@@ -112,13 +113,14 @@ def _name(pole: Vector, phase: PhaseResult) -> str:
     return indices(pole, "()" if phase.lattice else "[]")
 
 
-def _circle(x: float, y: float, radius: float) -> tuple[Array, Array]:
-    return x + radius * np.cos(_TURN), y + radius * np.sin(_TURN)
-
-
 def _projected(directions: Array) -> tuple[Array, Array]:
     x, y, z = np.moveaxis(directions, -1, 0)
     return x / np.sqrt(1 + z), y / np.sqrt(1 + z)
+
+
+def _without_undershoot(density: Array) -> Array:
+    """What the positivity constraint lets through does not deserve a colour below zero."""
+    return density.clip(0) if density.min() > -0.01 else density
 
 
 def _levels(values: Array) -> Array:

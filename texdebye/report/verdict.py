@@ -6,7 +6,7 @@ from texdebye.report.numbers import indices, with_error
 from texdebye.result import DatasetResult, PhaseResult, Posterior, Summary
 
 _POOR_RW = 0.35
-_STRENGTHS = ((1.02, "all but random"), (1.3, "weak"), (3.0, "moderate"), (np.inf, "strong"))
+_STRENGTHS = ((1.02, "all but random"), (1.2, "weak"), (3.0, "moderate"), (np.inf, "strong"))
 
 
 def verdict(summary: Summary) -> list[str]:
@@ -56,7 +56,7 @@ def _quality(name: str, dataset: DatasetResult) -> str:
     if chi2 < min(0.6, 1 - chance):
         words = "the misfit is smaller than the uncertainties, which may be overstated"
     elif chi2 < max(1.3, 1 + chance):
-        words = "the model matches the data to within the noise"
+        words = "the misfit is about as large as the noise"
     elif dataset.rw > _POOR_RW:
         words = "the model misses much of the data"
     else:
@@ -95,7 +95,7 @@ def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
     )
     if texture.max_density > 1.01:
         sentence += (
-            f" The sample axis lies most often {_where(phase)}, at "
+            f" The sample axis lies most often {peak_in_words(phase)}, at "
             f"{_figure(texture.max_density, texture.max_density_stderr)} times random."
         )
     if undetermined(summary, name):
@@ -109,7 +109,8 @@ def _figure(value: float, stderr: float | None) -> str:
     return with_error(value, stderr) if stderr else f"{value:.2f}"
 
 
-def _where(phase: PhaseResult) -> str:
+def peak_in_words(phase: PhaseResult) -> str:
+    """Where the axis density is highest."""
     texture = phase.texture
     assert texture is not None
     if texture.symmetry == "inf/m":  # the maximum is a whole cone
@@ -120,7 +121,7 @@ def _where(phase: PhaseResult) -> str:
         return f"along {indices(np.round(texture.max_direction, 2), '[]')} of the standard frame"
     normal = np.linalg.solve(phase.lattice, texture.max_hkl)
     cosine = abs(normal @ texture.max_direction) / np.linalg.norm(normal)
-    angle = np.degrees(np.arccos(min(cosine, 1)))
+    angle = np.degrees(np.arccos(min(float(cosine), 1)))
     relation = "along" if angle < 3 else f"{angle:.0f}° from"
     return f"{relation} the normal of {indices(texture.max_hkl)}"
 
