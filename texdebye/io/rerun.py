@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,8 @@ _BY_SITE = ("u_iso", "b_iso", "occupancy", "isotopes", "ions")
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 
 
-def rerun_files(result: Result, folder: Path) -> dict[str, str]:
-    """The text of the job and of each embedded input, by file name. It runs from `folder`."""
+def rerun_files(result: Result, locate: Callable[[str], str]) -> dict[str, str]:
+    """The text of the job and of each embedded input. `locate` says how to write a file's path."""
     job, files = deepcopy(result.summary.refined_job), {}
     comments = ["The job at its refined values. Fit it to go on from there."]
     for section, key in _sources(job):
@@ -50,9 +50,9 @@ def rerun_files(result: Result, folder: Path) -> dict[str, str]:
                     f"{name}: a table of azimuths cannot hold uncertainties, so {JOB} weighs "
                     "these points otherwise than the fit did."
                 )
-                warnings.warn(comments[-1], TexdebyeWarning, stacklevel=4)
+                warnings.warn(comments[-1], TexdebyeWarning, stacklevel=5)
         else:
-            section[key] = _seen_from(folder, Path(name))
+            section[key] = locate(name)
     return files | {JOB: "".join(f"# {line}\n" for line in comments) + job_text(job)}
 
 
@@ -64,9 +64,9 @@ def _sources(job: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
             yield dataset["background"], "blank"
 
 
-def _seen_from(folder: Path, path: Path) -> str:
+def seen_from(folder: Path, file: str) -> str:
     """Relative if the two lie close, so that they can be moved together; else absolute."""
-    folder, path = folder.resolve(), path.parent.resolve() / path.name
+    folder, path = folder.resolve(), Path(file).parent.resolve() / Path(file).name
     for near in [folder, *folder.parents][:-1][: _MOST_STEPS_UP + 1]:
         if path.is_relative_to(near):
             return Path(os.path.relpath(path, folder)).as_posix()

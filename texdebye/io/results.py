@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from texdebye.errors import InputError, TexdebyeWarning
 from texdebye.io import atomic, result_arrays
 from texdebye.io.curves import SIGNATURE, fit_text, simulation_text
-from texdebye.io.rerun import JOB, rerun_files
+from texdebye.io.rerun import JOB, rerun_files, seen_from
 from texdebye.io.text import read_text
 from texdebye.result import VERSION, Curves, Result, Summary
 
@@ -54,15 +54,10 @@ def save_result(result: Result, folder: Folder, report: bool = True) -> list[Pat
 
     If only the report fails, the rest is saved and a `TexdebyeWarning` says why.
     """
-    from texdebye.io.exports import parameter_table
-
     folder, summary = Path(folder), result.summary
     for name in result.curves:
         _check_ours(folder / f"{name}.dat")
-    texts = {f"{name}.dat": fit_text(c, summary, name) for name, c in result.curves.items()}
-    texts |= rerun_files(result, folder) | {TABLE: parameter_table(summary)}
-    numbers = _encoded(texts) | {ARRAYS: result_arrays.pack(result)}
-    numbers[SUMMARY] = _json(summary)
+    numbers = number_files(result, lambda file: seen_from(folder, file))
     drawn: dict[str, bytes] = {}
     problems: list[str] = []
     try:
@@ -72,6 +67,16 @@ def save_result(result: Result, folder: Folder, report: bool = True) -> list[Pat
         written = atomic.write_set(folder, drawn | numbers, _inputs(summary))
     _warn(problems, "The numbers are saved.")
     return written
+
+
+def number_files(result: Result, locate: Callable[[str], str]) -> dict[str, bytes]:
+    """All but the report, by file name. `locate` gives an input's path as refined.yaml has it."""
+    from texdebye.io.exports import parameter_table
+
+    summary = result.summary
+    texts = {f"{name}.dat": fit_text(c, summary, name) for name, c in result.curves.items()}
+    texts |= rerun_files(result, locate) | {TABLE: parameter_table(summary)}
+    return _encoded(texts) | {ARRAYS: result_arrays.pack(result), SUMMARY: _json(summary)}
 
 
 def write_report(result: Result, folder: Folder) -> list[Path]:
