@@ -1,4 +1,4 @@
-"""Times `texdebye series` on simulated patterns with one worker and with two, and follows its memory.
+"""Times `texdebye series` on simulated patterns with one worker and two, and its memory.
 
 Usage: python benchmarks/series.py [PATTERNS]. It needs psutil, which the `dask` extra brings.
 """
@@ -97,9 +97,8 @@ def main():
         f"{count:,} patterns; {processor()}, {os.cpu_count()} cores; {platform.system()}, ", end=""
     )
     print(f"Python {platform.python_version()}\n")
-    print(
-        f"| workers | time (s) | CPU (s) | speed-up | command, MB after {marks} fits | a worker, MB |"
-    )
+    memory = f"command, MB after {marks} fits | a worker, MB"
+    print(f"| workers | time (s) | CPU (s) | speed-up | {memory} |")
     print("| --- | --- | --- | --- | --- | --- |")
     with TemporaryDirectory() as name:
         folder, times = Path(name), []

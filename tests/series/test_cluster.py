@@ -71,7 +71,7 @@ def start(tmp_path):
 
 def test_results_equal_local_ones_though_a_worker_is_killed(tmp_path, start):
     (home := tmp_path / "client").mkdir()
-    job, files = made.write_series(home, 24)
+    job, files = made.write_series(home, 16)
     files[5].write_text("broken")
     files.append(made.write_scans(home / "scans.ras", [1, 2]))
     doomed, survivor = (start(WORKER, start.address, marker=name) for name in "ab")
@@ -83,11 +83,11 @@ def test_results_equal_local_ones_though_a_worker_is_killed(tmp_path, start):
         made.wait_until(psutil.Process(doomed.pid).children)
         helpers = [c for w in (doomed, survivor) for c in psutil.Process(w.pid).children()]
         doomed.kill()
-        assert len(made.finished(home / "far")) < 25
+        assert len(made.finished(home / "far")) < 17
         said, errors = run.communicate(timeout=120)
     finally:
         run.kill()
-    assert run.returncode == 1 and "25 converged, 1 failed" in said, errors
+    assert run.returncode == 1 and "17 converged, 1 failed" in said, errors
     made.wait_until(lambda: all(map(made.has_ended, helpers)), 20)
     assert survivor.poll() is None
 

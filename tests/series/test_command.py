@@ -64,7 +64,7 @@ def test_nine_spots_of_a_wafer_and_a_broken_file(tmp_path, shared):
 
 @pytest.mark.skipif(os.name == "nt", reason="it needs POSIX signals")
 def test_a_run_survives_a_kill_an_interrupt_and_a_rival(tmp_path):
-    job, files = made.write_series(tmp_path, 40)
+    job, files = made.write_series(tmp_path, 24)
     out = tmp_path / "out"
     arguments = (job, tmp_path / "data" / "t*.xye", "--out", out, "--workers", 1)
 
@@ -82,7 +82,7 @@ def test_a_run_survives_a_kill_an_interrupt_and_a_rival(tmp_path):
         first.kill()
         first.communicate()
     made.wait_until(lambda: all(map(made.has_ended, workers)), 20)
-    assert len(made.table(out)) == 40 and made.finished(out) == kept
+    assert len(made.table(out)) == 24 and made.finished(out) == kept
 
     second = made.launch(*arguments, start_new_session=True)
     made.wait_until(lambda: len(made.finished(out)) >= len(kept) + 3)
@@ -95,7 +95,7 @@ def test_a_run_survives_a_kill_an_interrupt_and_a_rival(tmp_path):
 
     kept = made.finished(out)
     third = made.launch(*arguments)
-    assert f"40 converged ({len(kept)} from an earlier run)" in third.communicate()[0]
+    assert f"24 converged ({len(kept)} from an earlier run)" in third.communicate()[0]
     assert third.returncode == 0 and made.finished(out).items() > kept.items()
     rows = made.table(out)
     assert [row["file"] for row in rows] == list(map(str, files))

@@ -32,7 +32,7 @@ def test_natural_order_is_that_of_the_numbers(numbers):
 
 def test_natural_order_of_decimals():
     names = ["T_1.25K.xy", "T_1.5K.xy", "T_2K.xy", "T_10.0K.xy"]
-    assert sorted(names[::-1], key=natural_order) == names
+    assert sorted(set(names), key=natural_order) == names != sorted(names)
 
 
 @given(st.lists(st.text("aA./ é_²", max_size=300).map("x{}.xy".format), min_size=1, max_size=8))

@@ -112,6 +112,8 @@ def _range(values: Array, errors: Array | None, poor: Array) -> tuple[float, flo
     chosen = chosen if chosen.any() else np.isfinite(values)
     bars = np.zeros(chosen.sum()) if errors is None else np.nan_to_num(errors[chosen])
     bars = np.minimum(bars, 3 * np.median(bars))
+    if not bars.any() and np.ptp(values[chosen]) == 0:
+        bars = 0.01 * abs(values[chosen])
     return canvas.limits(
         [values[chosen] - bars, values[chosen] + bars], 0.08 if bars.any() else 0.05
     )
@@ -175,5 +177,6 @@ def _map(title: str, values: Array, layout: _Layout) -> Figure:
 def _number(axes: Axes, x: Array, y: Array, chosen: Array) -> None:
     if chosen.sum() <= _NUMBERED:
         for index in np.flatnonzero(chosen & np.isfinite(x + y)):
-            options = {"xytext": (6, 3), "textcoords": "offset points", "annotation_clip": False}
+            options = {"xytext": (7, 3), "textcoords": "offset points", "annotation_clip": False}
+            options["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 0.8, "alpha": 0.85}
             axes.annotate(str(index + 1), (x[index], y[index]), color=_POOR, size=8, **options)  # type: ignore[arg-type]

@@ -2,6 +2,7 @@
 
 import pickle
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from os import PathLike
@@ -10,7 +11,7 @@ from typing import Any
 
 from texdebye import progress
 from texdebye.api import JobLike, as_job
-from texdebye.errors import InputError
+from texdebye.errors import InputError, TexdebyeWarning
 from texdebye.io.atomic import check_targets, check_writable, write_set
 from texdebye.models.compute import thread_count
 from texdebye.report.series import series_page
@@ -43,12 +44,15 @@ def conduct(
     job, folder = as_job(job), Path(out)
     check_writable(folder)
     plan = make_plan(job, choose_dataset(job, dataset))
-    inputs = [Path(file.path) for file in (plan.job_file, *plan.files.values()) if file]
+    inputs = list(map(Path, plan.paths))
     inputs += [Path(given)] if isinstance(given, str | PathLike) else []
     check_targets(folder, [TABLE, PAGE], inputs)
     sources = find_sources(patterns, folder, inputs)
     plan = with_blank_of_same_kind(plan, job, sources)
     variables = read_variables(given, sources)
+    if len(sources) == 1 and (scan := job.spec.datasets[plan.dataset].scan) is not None:
+        message = f"The job says 'scan: {scan}'. Remove that to fit every scan of the file."
+        warnings.warn(message, TexdebyeWarning, stacklevel=3)
 
     with closing(_pool(plan, len(sources), sequential, workers, scheduler)) as pool:
         axes = variables.axes(against, try_job(plan, sources, pool))

@@ -8,10 +8,12 @@ from pathlib import Path
 from texdebye.api import check_job, fit_inputs
 from texdebye.errors import InputError
 from texdebye.io.patterns import split_scans
+from texdebye.io.results import number_files
 from texdebye.models.pattern import Pattern
 from texdebye.refine.problem import Problem, Supplies
 from texdebye.series.plan import Plan
-from texdebye.series.tasks import Answer, Failure, Passed, Scans, Task, spread_over
+from texdebye.series.rows import onward_values, row_of
+from texdebye.series.tasks import Answer, Failure, Fitted, Passed, Scans, Task, spread_over
 
 _TRIED_SCANS = 12
 
@@ -33,10 +35,7 @@ class Fitter:
                 return Scans(patterns)
             if isinstance(patterns[0], InputError):
                 return Failure(patterns[0])
-            job = self.plan.job(**{"scan": task.scan} if task.scan else {})
-            from_file = isinstance(task.data, bytes) or task.scan is not None
-            inputs = self.plan.inputs_with(patterns[0], from_file)
-            return fit_inputs(job, inputs, task.start, self.supplies)
+            return self._fit(task, patterns[0])
         except Exception as error:
             return Failure(self._explained(error, task.name), patterns is not None)
 
@@ -46,6 +45,14 @@ class Fitter:
         spec = self.plan.job().spec.datasets[self.plan.dataset]
         options = spec.model_dump(include={"kind", "scan", "columns", "x_unit"})
         return split_scans(task.data, task.name, **options)
+
+    def _fit(self, task: Task, pattern: Pattern) -> Fitted:
+        job = self.plan.job(**{"scan": task.scan} if task.scan else {})
+        inputs = self.plan.inputs_with(pattern, from_file=task.file is not None)
+        result = self.plan.signed(fit_inputs(job, inputs, task.start, self.supplies), task.file)
+        row = row_of(result, self.plan.dataset, task.name, pattern.scan)
+        files = number_files(result, task.paths.__getitem__)
+        return Fitted(row.to_json(), onward_values(result, row), files)
 
     def _try(self, patterns: list[Pattern | InputError]) -> Answer:
         """Build the model and compute it once. The first fit finds the pairs ready."""

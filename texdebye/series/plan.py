@@ -47,7 +47,7 @@ class Plan:
         return replace(self.inputs, patterns=patterns, files=dict.fromkeys(keys, Path()))
 
     def signed(self, result: Result, data: InputFile | None) -> Result:
-        """A worker's result, with the paths and checksums of the files as they were read here."""
+        """The result, with the paths and checksums that the files had when they were read."""
         files = self.files | ({self._file_key: data} if data else {})
         refined = result.summary.refined_job
         for keys, file in files.items():
@@ -55,6 +55,11 @@ class Plan:
         inputs = list(dict.fromkeys(filter(None, [self.job_file, *files.values()])))
         summary = result.summary.model_copy(update={"inputs": inputs, "refined_job": refined})
         return replace(result, summary=summary)
+
+    @property
+    def paths(self) -> list[str]:
+        """Of the job and the files that it names."""
+        return [file.path for file in (self.job_file, *self.files.values()) if file]
 
     def fingerprint(self, sequential: bool) -> str:
         """Of all that a fit depends on but its pattern. Comments, layout and paths do not count."""

@@ -2,7 +2,7 @@
 
 import sys
 from array import array
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from math import isnan, nan
 from typing import Any, Literal
@@ -46,7 +46,8 @@ class Row:
         return self.status in ("ok", "not-converged")
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"numbers": [None if isnan(n) else n for n in self.numbers]}
+        whole = {part.name: getattr(self, part.name) for part in fields(self)}
+        return whole | {"numbers": [None if isnan(n) else n for n in self.numbers]}
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "Row":
@@ -62,7 +63,7 @@ class Row:
         return cls(**saved | packed)
 
 
-def row_of(result: Result, dataset: str, file: str, scan: str | None, folder: str) -> Row:
+def row_of(result: Result, dataset: str, file: str, scan: str | None) -> Row:
     entries = [
         ((name, p.unit, p.vary or (p.in_use and bool(p.expr))), p.value, p.stderr)
         for name, p in result.parameters.items()
@@ -79,7 +80,6 @@ def row_of(result: Result, dataset: str, file: str, scan: str | None, folder: st
         "file": file,
         "scan": scan,
         "status": "ok" if result.converged else "not-converged",
-        "folder": folder,
         "rw": fitted.rw,
         "reduced_chi2": fitted.reduced_chi2,
         "found_signal": not scale.vary or scale.value > _CLEAR_SIGNAL * noise,

@@ -1,5 +1,6 @@
 """Deals the fits out to the workers, a few at a time, and keeps what comes back."""
 
+import os
 import time
 import warnings
 from collections import Counter, deque
@@ -9,17 +10,18 @@ from pathlib import Path
 
 from texdebye import progress
 from texdebye.errors import InputError, TexdebyeWarning
+from texdebye.io.rerun import seen_from
 from texdebye.io.text import read_bytes
 from texdebye.job.inputs import as_pattern
 from texdebye.models.compute import duration
 from texdebye.models.pattern import Pattern
-from texdebye.result import InputFile, Result
+from texdebye.result import InputFile
 from texdebye.series.fingerprint import checksum, fingerprint
 from texdebye.series.plan import Plan
-from texdebye.series.rows import Row, onward_values, row_of
+from texdebye.series.rows import Row
 from texdebye.series.sources import Source
 from texdebye.series.store import Record, Store
-from texdebye.series.tasks import Answer, Failure, Passed, Pool, Scans, Task, spread_over
+from texdebye.series.tasks import Answer, Failure, Fitted, Passed, Pool, Scans, Task, spread_over
 
 _TICK = 0.25  # seconds
 _BYTES_IN_FLIGHT = 2**28
@@ -32,6 +34,8 @@ def load(source: Source, plan: Plan) -> tuple[bytes | Pattern, str]:
     if source.path is None:
         pattern = as_pattern(source.data, plan.job().spec.datasets[plan.dataset], source.name)
         return pattern, fingerprint(pattern)
+    if not os.path.lexists(source.path):  # to look for a near name among thousands takes too long
+        raise InputError("there is no such file", "Check the path.", source.name)
     data = read_bytes(Path(source.path))
     return data, checksum(data)
 
@@ -131,8 +135,7 @@ class Run:
                     break
                 if not self._is_done(work):
                     flying[ticket := ticket + 1] = work
-                    name = self.sources[work.source].name
-                    pool.submit(ticket, Task(name, work.data, work.scan, dict(self._start)))
+                    pool.submit(ticket, self._task(work))
             if not flying:
                 return
             if time.monotonic() - shown > _TICK:
@@ -155,6 +158,15 @@ class Run:
             file = InputFile(path=source.path, sha256=content) if source.path else None
             yield _Work(index, None, data, content, file)
 
+    def _inputs(self, work: _Work) -> list[str]:
+        return self.plan.paths + ([work.file.path] if work.file else [])
+
+    def _task(self, work: _Work) -> Task:
+        folder = self.store.out / self._folder(work.source, work.scan)
+        paths = {path: seen_from(folder, path) for path in self._inputs(work)}
+        name = self.sources[work.source].name
+        return Task(name, work.data, work.file, work.scan, paths, dict(self._start))
+
     def _is_done(self, work: _Work) -> bool:
         record = self.store.record(self._folder(work.source, work.scan))
         wanted = (self._job, work.fingerprint, fingerprint(self._start))
@@ -169,13 +181,11 @@ class Run:
         elif isinstance(answer, Scans):
             self._deal(work, answer.patterns)
         else:
-            assert isinstance(answer, Result)
-            folder, name = self._folder(work.source, work.scan), self.sources[work.source].name
-            scan = work.data.scan if isinstance(work.data, Pattern) else None
-            row = row_of(answer, self.plan.dataset, name, scan, folder)
-            start, onward = fingerprint(self._start), onward_values(answer, row)
-            record = Record(self._job, work.fingerprint, start, onward, row)
-            self.store.save(folder, self.plan.signed(answer, work.file), record)
+            assert isinstance(answer, Fitted)
+            folder = self._folder(work.source, work.scan)
+            row, start = Row.from_json(answer.row | {"folder": folder}), fingerprint(self._start)
+            record = Record(self._job, work.fingerprint, start, answer.onward, row)
+            self.store.save(folder, answer.files, list(map(Path, self._inputs(work))), record)
             self._keep(work, record)
             self.fitted += 1
 

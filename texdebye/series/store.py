@@ -15,9 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from texdebye.errors import InputError, TexdebyeWarning
-from texdebye.io.atomic import check_subfolder, check_writable
-from texdebye.io.results import save_result
-from texdebye.result import Result
+from texdebye.io.atomic import check_subfolder, check_writable, write_set
+from texdebye.io.results import SUMMARY
 from texdebye.series.rows import Row
 from texdebye.series.sources import FITS, LOCK
 
@@ -44,14 +43,16 @@ class Store:
         try:
             saved = json.loads((self.out / folder / _RECORD).read_bytes())
             record = Record(**saved | {"row": Row.from_json(saved["row"])})
-            return record if (self.out / folder / "result.json").stat().st_size else None
+            return record if (self.out / folder / SUMMARY).stat().st_size else None
         except _DAMAGE:
             return None
 
-    def save(self, folder: str, result: Result, record: Record) -> None:
+    def save(
+        self, folder: str, files: dict[str, bytes], inputs: list[Path], record: Record
+    ) -> None:
         path = self._made(folder)
         (path / _RECORD).unlink(missing_ok=True)
-        save_result(result, path, report=False)
+        write_set(path, files, inputs)
         (path / _RECORD).write_text(json.dumps(vars(record) | {"row": record.row.to_json()}))
 
     def scans(self, folder: str) -> tuple[str, list[tuple[str, str]]] | None:

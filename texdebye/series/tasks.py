@@ -1,12 +1,12 @@
 """What a worker is asked, and what it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
 
 from texdebye.errors import InputError
 from texdebye.models.pattern import Pattern
-from texdebye.result import Result
+from texdebye.result import InputFile
 
 T = TypeVar("T")
 
@@ -15,9 +15,20 @@ T = TypeVar("T")
 class Task:
     name: str
     data: bytes | Pattern  # a file's content, one of its scans, or a pattern from memory
+    file: InputFile | None = None
     scan: int | None = None  # from 1, for a scan
+    paths: dict[str, str] = field(default_factory=dict)  # of the inputs, seen from the fit's folder
     start: dict[str, float] | None = None
     trial: bool = False  # only see whether the job can model it
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The worker also renders the files: one process could not do that for hundreds of workers."""
+
+    row: dict[str, Any]  # for `Row.from_json`
+    onward: dict[str, float]
+    files: dict[str, bytes]
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,7 @@ class Passed:
     scans: int  # in its file
 
 
-Answer = Result | Failure | Scans | Passed
+Answer = Fitted | Failure | Scans | Passed
 
 
 class Pool(Protocol):
