@@ -62,7 +62,7 @@ def init(
     """Write a short, commented job. It asks only for what the files leave open."""
     import sys
 
-    from texdebye.job.starter import write_starter
+    from texdebye.cli.starter import write_starter
 
     answers = {"kind": kind, "wavelength": wavelength, "qmax": qmax, "geometry": geometry}
     answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}  # type: ignore[dict-item]

@@ -64,7 +64,7 @@ def simulate(job_file: JobFile, out: Out = None, threads: Threads = None) -> Non
         set_threads(threads)
         problem = Problem(job)
         sources = [job_file, *problem.inputs.files.values()]
-        check_output(folder, list(job.spec.datasets), sources)
+        check_output(folder, list(job.spec.datasets), sources, simulation=True)
         curves, notices = simulate_problem(problem)
         save_simulation(curves, folder, sources)
     print_problem(console(), problem)

@@ -21,8 +21,10 @@ _DRIVE_PATH = re.compile(r'"((?:[A-Za-z]:|\.{1,2}|[\w -]+)\\(?![\\"])[^"\n]*\.\w
 
 def load_job(path: str | PathLike[str]) -> Job:
     """Read and validate a YAML job. Its data and structure files are not opened yet."""
-    path = Path(path)
-    text = read_text(path, limits.JOB_BYTES)
+    return parse_job(read_text(Path(path), limits.JOB_BYTES), Path(path))
+
+
+def parse_job(text: str, path: Path) -> Job:
     # In double quotes YAML would take the backslashes of a Windows path for escapes.
     plain = _DRIVE_PATH.sub(r"'\1'", text.translate(_TYPED_SPACES))
     plain = re.sub(r"[ \t]+$", "", plain, flags=re.MULTILINE)

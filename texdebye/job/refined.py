@@ -91,11 +91,17 @@ def _put(settings: Any, keys: Keys, value: Any) -> None:
         settings[keys[-1]] = value
 
 
+def _size(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        return value.size
+    return sum(map(_size, value)) if isinstance(value, list | tuple) else 1
+
+
 def _plain(value: Any) -> Any:
     """A copy made of YAML's own types, with a word in place of atoms and long arrays."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray) and len(value) <= 400:
+    if isinstance(value, list | tuple | np.ndarray) and _size(value) <= 400:
         return [_plain(item) for item in value]
     if isinstance(value, np.generic):
         return value.item()

@@ -1,5 +1,6 @@
 """Every key of a job. The descriptions go into the JSON Schema, for editors."""
 
+import json
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal
@@ -355,3 +356,15 @@ class JobSpec(Section):
     refine: Annotated[list[str | list[str]], BeforeValidator(_stages)] = Field(default_factory=list)
     """Groups or parameter names. A list of lists gives the stages."""
     options: Options = Field(default_factory=Options)
+
+
+def json_schema() -> str:
+    """The content of job.schema.json."""
+    schema = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema"
+    } | JobSpec.model_json_schema()
+    return json.dumps(schema, indent=1, ensure_ascii=False)
+
+
+if __name__ == "__main__":
+    print(json_schema())

@@ -34,6 +34,16 @@ class DistanceClasses:
             np.concatenate([part.weights for part in parts]),
         )
 
+    def merged(self) -> "DistanceClasses":
+        """With the rows of equal pair type and distance added up."""
+        order = np.lexsort((self.distances, self.pair))
+        distances, pair = self.distances[order], self.pair[order]
+        first = np.flatnonzero(
+            (np.diff(distances, prepend=-1) > 1e-11) | (np.diff(pair, prepend=-1) > 0)
+        )
+        weights = np.add.reduceat(self.weights[order], first) if len(first) else self.weights
+        return DistanceClasses(distances[first], pair[first], weights)
+
 
 def pair_index(first: Array, second: Array) -> Indices:
     """The type of a pair of species, in either order: (0,0), (1,0), (1,1), (2,0), …"""
@@ -64,7 +74,7 @@ class ClassGrid:
         self.weights = np.zeros((pairs, int(longest / self.step) + _TAPS + 1, terms))
 
     def add(self, distances: Array, pair: Indices, counts: Array, terms: Array) -> None:
-        """Add `counts` × `terms` at each distance, none of which may exceed the longest."""
+        """Add `counts` × `terms` at each distance. None that counts may exceed the longest."""
         _deposit(self.weights, distances / self.step, pair, counts, terms)
 
     def classes(self) -> DistanceClasses:
@@ -98,11 +108,26 @@ def lagrange_spans(taps: int) -> Array:
 
 @kernel
 def _deposit(grid: Array, places: Array, pair: Array, counts: Array, terms: Array) -> None:
-    inverse_spans, shares = lagrange_spans(_TAPS), np.empty(_TAPS)
+    """`lagrange_weights` for eight taps, written out so that they stay in registers."""
     for row in range(len(places)):
-        first = int(places[row]) - _TAPS // 2 + 1
-        lagrange_weights(places[row] - first, inverse_spans, shares)
-        for tap in range(_TAPS):
-            node, share = abs(first + tap), shares[tap] * counts[row]  # sums are even in d
-            for term in range(terms.shape[1]):
-                grid[pair[row], node, term] += share * terms[row, term]
+        if counts[row] == 0:
+            continue
+        first = int(places[row]) - 3
+        t = places[row] - first
+        a, b, c, d = t * (t - 1), (t - 2) * (t - 3), (t - 4) * (t - 5), (t - 6) * (t - 7)
+        low, high = c * d * counts[row], a * b * counts[row]
+        shares = (
+            (t - 1) * b * low * (-1 / 5040),
+            t * b * low * (1 / 720),
+            a * (t - 3) * low * (-1 / 240),
+            a * (t - 2) * low * (1 / 144),
+            (t - 5) * d * high * (-1 / 144),
+            (t - 4) * d * high * (1 / 240),
+            c * (t - 7) * high * (-1 / 720),
+            c * (t - 6) * high * (1 / 5040),
+        )
+        kind = np.uint64(pair[row])
+        for term in range(terms.shape[1]):
+            value = terms[row, term]
+            for tap in range(_TAPS):
+                grid[kind, np.uint64(abs(first + tap)), term] += shares[tap] * value  # even in d
