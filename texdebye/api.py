@@ -2,9 +2,13 @@
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
 from os import PathLike
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from texdebye.errors import FitInterrupted, Notice, TexdebyeWarning
 from texdebye.io.jobs import load_job
@@ -21,6 +25,20 @@ from texdebye.refine.uncertainty import estimate
 from texdebye.result import Curves, Result
 
 JobLike = Job | Mapping[str, Any] | str | PathLike[str]
+
+
+@contextmanager
+def _plain_blas() -> Iterator[None]:
+    """Our matrices are small: BLAS threads would only spin, and get in the way of our own."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (it loads a BLAS of its own)
+
+    return ThreadpoolController()
 
 
 def as_job(job: JobLike) -> Job:
@@ -40,6 +58,7 @@ def simulate(job: JobLike) -> dict[str, Curves]:
     return curves
 
 
+@_plain_blas()
 def simulate_problem(problem: Problem) -> tuple[dict[str, Curves], list[Notice]]:
     problem.table.idle_groups()
     values = problem.stated_values()
@@ -62,12 +81,13 @@ def fit(job: JobLike, start: Values | None = None) -> Result:
     return fit_inputs(job, read_inputs(job), start)
 
 
+@_plain_blas()
 def fit_inputs(
     job: Job, inputs: Inputs, start: Values | None = None, supplies: Supplies | None = None
 ) -> Result:
     """Fits of one job that are given the same dict as `supplies` share their pairs."""
     began = time.perf_counter()
-    _check_fit(job)
+    check_job(job)
     found: Findings | None = None
 
     def minimiser(problem: Problem, earlier: Values, label: str) -> Minimiser:
@@ -101,7 +121,8 @@ def fit_inputs(
     return assemble(found, time.perf_counter() - began)
 
 
-def _check_fit(job: Job) -> None:
+def check_job(job: Job) -> None:
+    """Refuse a job that cannot be fitted, whatever its files hold."""
     for name, dataset in job.spec.datasets.items():
         if dataset.grid:
             raise job.error(("datasets", name, "grid"), "a grid has no data to fit", "Give 'file'.")

@@ -66,7 +66,7 @@ class Solid:
 
     def overlap(self, shifts: Array) -> Array:
         """γ: the share of their volume that the particles have in common with a shifted copy."""
-        x, y, z = (abs(shifts[:, axis]) / self.size[axis] for axis in range(3))
+        x, y, z = (abs(shifts[:, axis]) * (1 / self.size[axis]) for axis in range(3))
         across, along = self.log_widths
         together = self.length_spread is None
         if self.kind in ("sphere", "spheroid"):

@@ -223,7 +223,7 @@ def _parameters(
             strict=True,
         )
     )
-    loose = uncertainty.undetermined if uncertainty else []
+    loose = uncertainty.unknown if uncertainty else []
     results = {}
     for name, entry in entries.items():
         value, error = estimates[name]

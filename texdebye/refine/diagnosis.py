@@ -10,7 +10,7 @@ from texdebye.models.density import lowest_directions
 from texdebye.models.texture import FibreTexture
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
-from texdebye.refine.uncertainty import Uncertainty
+from texdebye.refine.uncertainty import Uncertainty, runs_together
 from texdebye.result import DatasetResult
 
 _FAR = {"cell": 2 / 3, "expansion": 2 / 3, "zero": 0.5, "displacement": 0.5}  # in spans
@@ -86,12 +86,12 @@ def fit_notices(
     for name in [*problem.free, *problem.ties.followers(problem.free)]:
         yield from _strays(problem, name, start[name], values)
     for name, result in datasets.items():
-        limit = min(1.5, 2 - 7 / np.sqrt(result.independent_points))
-        if result.durbin_watson < limit and result.rw > 1e-4:
+        if runs_together(result.durbin_watson, result.independent_points) and result.rw > 1e-4:
             yield Notice(
                 "correlated-residuals",
                 f"{name}: the residuals run together (Durbin–Watson {result.durbin_watson:.2f}, where 2 "
-                "is random), so the model misses something and the true errors may be larger.",
+                "is random), so the model misses something. The errors are widened for that, "
+                "but cannot cover a wrong model.",
             )
     for group in problem.table.idle_groups(lenient=True):
         if group != "texture" or not any(spec.texture for spec in problem.job.spec.phases.values()):

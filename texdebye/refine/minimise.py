@@ -17,7 +17,7 @@ _LINEAR = ("scale", "background")
 _PLACING = ("cell", "expansion", "zero", "displacement")
 _ROUGH = 3e-3  # the relative gain in χ² that ends an early stage
 _ROUGH_EVALUATIONS = 25
-_FINE = 0.01  # the gain in χ² itself that ends the last
+_FINE = 0.03  # the gain in χ² itself that ends the last
 _ROUNDS = 16
 
 
@@ -54,7 +54,7 @@ class Minimiser:
         points = sum(d.observed.size / d.oversampling for d in self.problem.datasets)
         tolerance, budget = _FINE / points, self.problem.job.spec.options.max_evaluations
         if rough:
-            tolerance, budget = 30 * tolerance, _ROUGH_EVALUATIONS
+            tolerance, budget = max(30 * tolerance, _ROUGH / 3), _ROUGH_EVALUATIONS // 2
         for _ in range(0 if not free else 1 if rough else _ROUNDS):
             progress.report(
                 f"{self.label}: all {len(free)} parameters", len(plan) / (len(plan) + 1)

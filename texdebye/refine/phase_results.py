@@ -212,6 +212,7 @@ def _texture(
         uncertainty,
     )
     covariance = uncertainty.propagate(model.coefficients)[1:, 1:] if uncertainty else None
+    plane = None if lattice is None or len(terms) == 1 else _nearest_plane(peak, lattice)
     return TextureResult(
         model="fibres" if spec.components else spec.model,
         symmetry=phase.orientation.group.symbol,
@@ -222,12 +223,12 @@ def _texture(
         max_density=highest,
         max_density_stderr=highest_error,
         max_direction=tuple(peak),
-        max_hkl=None if lattice is None or len(terms) == 1 else _nearest_plane(peak, lattice),
+        max_hkl=plane,
         constraint_active=constraint_active,
         terms=list(terms.names[1:]),
         coefficients=coefficients[1:].tolist(),
         covariance=None if covariance is None or not covariance.any() else covariance.tolist(),
-        poles=spec.poles or _default_poles(phase, values),
+        poles=spec.poles or _default_poles(phase, values, plane),
         order_table=order_table,
     )
 
@@ -243,8 +244,10 @@ def _nearest_plane(direction: Array, lattice: Array) -> tuple[int, int, int]:
     return h, k, m
 
 
-def _default_poles(phase: BuiltPhase, values: Values) -> list[tuple[float, float, float]]:
-    """The fibres' own directions, then the first strong reflections, no two of them parallel."""
+def _default_poles(
+    phase: BuiltPhase, values: Values, preferred: tuple[int, int, int] | None
+) -> list[tuple[float, float, float]]:
+    """The preferred planes, then the first strong reflections, no two of them parallel."""
     if phase.placement is None:
         return [(0, 0, 1), (1, 0, 0)]
     texture = phase.model.texture
@@ -252,6 +255,7 @@ def _default_poles(phase: BuiltPhase, values: Values) -> list[tuple[float, float
     wanted = (
         [np.array(f.direction) for f in texture.fibres] if isinstance(texture, FibreTexture) else []
     )
+    wanted = wanted or ([np.array(preferred)] if preferred else [])
     poles: list[Array] = []
     for plane in [*wanted, *hkl[strengths > 0.05]]:
         if len(poles) < max(3, len(wanted)) and all(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.fft import dct
@@ -10,6 +11,8 @@ from texdebye.models.arrays import Array, Values
 from texdebye.refine.objective import Objective
 
 _IGNORANCE = 30.0  # spans: the error of a combination of which the data say nothing
+_LOOSE = 0.5  # spans: an error past which a value is of no use
+_LOOSE_TEXTURE = 0.3  # the same, which is an r.m.s. axis density of 0.3 times random
 _SINGULAR = 1e-6  # below this, a singular value is the error of a numerical derivative
 _BAND = 5.0  # the σ, in cosine modes, over which the noise's spectrum is averaged
 
@@ -26,23 +29,36 @@ class Uncertainty:
         return np.sqrt(np.maximum(np.diag(self.covariance), 0))
 
     @property
-    def undetermined(self) -> list[str]:
+    def unknown(self) -> list[str]:
         """The parameters whose error exceeds the whole range of their sensible values."""
+        return list(compress(self.objective.free, self.errors > self.spans))
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The parameters too loose to mean much, alone or as the main part of a combination."""
+        named = {name for combination in self.combinations() for name in combination}
+        loose = self.errors > self._useful_errors
         return [
-            n
-            for n, loose in zip(self.objective.free, self.errors > self.spans, strict=True)
-            if loose
+            n for n, alone in zip(self.objective.free, loose, strict=True) if alone or n in named
         ]
 
     def combinations(self) -> list[dict[str, float]]:
         """Changes of several parameters together that the data hardly see, loosest first."""
-        variances, directions = np.linalg.eigh(self.covariance / np.outer(self.spans, self.spans))
+        units = self._useful_errors
+        variances, directions = np.linalg.eigh(self.covariance / np.outer(units, units))
         found = []
-        for direction in directions.T[variances > 1][::-1]:
-            main = [i for i in np.argsort(-abs(direction))[:5] if abs(direction[i]) > 0.15]
-            change = direction * self.spans
-            found.append({self.objective.free[i]: float(change[i] / change[main[0]]) for i in main})
+        for variance, direction in zip(variances[::-1], directions.T[::-1], strict=True):
+            main = [i for i in np.argsort(-abs(direction))[:6] if abs(direction[i]) > 0.2]
+            if variance > 1 and main:
+                change = direction * units
+                found.append({self.objective.free[i]: change[i] / change[main[0]] for i in main})
         return found
+
+    @property
+    def _useful_errors(self) -> Array:
+        entries = self.objective.problem.table.entries
+        texture = np.array([entries[name].role.group == "texture" for name in self.objective.free])
+        return self.spans * np.where(texture, _LOOSE_TEXTURE, _LOOSE)
 
     def propagate(self, function: Callable[[Values], Array | Sequence[float]]) -> Array:
         """The covariance of what `function` derives from the parameters, to first order."""
@@ -79,7 +95,12 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     for dataset, basis, residual in zip(
         problem.datasets, np.split(left, ends), objective.data_residuals(values), strict=True
     ):
-        if dataset.oversampling > 1 or dataset.model.kind == "gr":
+        by_sector = residual.reshape(dataset.observed.shape)
+        if (
+            dataset.oversampling > 1
+            or dataset.model.kind == "gr"
+            or runs_together(durbin_watson(by_sector, 1), residual.size)
+        ):
             scatter += _coloured_scatter(basis, residual, dataset.observed.shape)
         else:
             freedom = len(residual) - (basis**2).sum()
@@ -112,3 +133,8 @@ def durbin_watson(residual: Array, oversampling: float) -> float:
     lag = min(int(np.ceil(oversampling - 1e-6)), residual.shape[1] - 1)
     steps = residual[:, lag:] - residual[:, :-lag]
     return float((steps**2).mean() / (residual**2).mean()) if residual.any() else 2.0
+
+
+def runs_together(statistic: float, independent_points: float) -> bool:
+    """Whether a Durbin–Watson statistic is both far from chance and low enough to matter."""
+    return bool(statistic < min(1.5, 2 - 7 / np.sqrt(independent_points)))

@@ -10,7 +10,7 @@ from texdebye import limits
 from texdebye.errors import InputError, OutOfReachError
 from texdebye.models.arrays import Array, Indices, Values
 from texdebye.models.cell import Placement
-from texdebye.models.compute import in_threads
+from texdebye.models.compute import Effort, in_threads, thread_count
 from texdebye.models.harmonics import Harmonics
 from texdebye.models.memo import Memo
 from texdebye.models.pairs.classes import SHORT, ClassGrid, DistanceClasses, grid_step
@@ -169,31 +169,33 @@ class Ensemble:
         if not len(listed):
             raise InputError("the particles hold no pair of atoms", "Enlarge them; sizes are in Å.")
 
+        seconds = len(listed) * (60 + 6 * len(self.terms)) * 1e-9 / thread_count()
+        effort = Effort("Summing the ensemble's pairs, for each curve", seconds, len(listed))
+
         def work(chunks: range) -> tuple[list[DistanceClasses], ClassGrid]:
             exact, grid = [], ClassGrid(0 if few else longest, q_max, pairs, len(self.terms))
             for chunk in chunks:
-                shifts, pair, counts = listed.part(
-                    slice(chunk * _CHUNK, (chunk + 1) * _CHUNK), lattice
+                rows = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
+                shifts, lengths, pair, counts = listed.part(rows, lattice)
+                counts *= weight(shifts, lengths) * (lengths < longest)
+                terms = (
+                    self.terms(shifts @ axes) if len(self.terms) > 1 else np.ones((len(pair), 1))
                 )
-                lengths = np.sqrt(np.einsum("ij,ij->i", shifts, shifts))
-                counts = np.where(lengths < longest, counts * weight(shifts, lengths), 0.0)
-                alone = np.flatnonzero((counts > 0) & (few | (lengths < SHORT)))
-                if len(alone):
-                    weights = self.terms(shifts[alone] @ axes) * counts[alone, None]
+                if few or lengths.min() < SHORT:
+                    alone = (counts > 0) & (few | (lengths < SHORT))
+                    weights = terms[alone] * counts[alone, None]
                     exact.append(DistanceClasses(lengths[alone], pair[alone], weights))
                     counts[alone] = 0
-                rest = np.flatnonzero(counts)
-                terms = self.terms(shifts.take(rest, axis=0) @ axes)
-                grid.add(lengths[rest], pair[rest], counts[rest], terms)
+                grid.add(lengths, pair, counts, terms)
+                effort.advance(len(lengths))
             return exact, grid
 
         hands = in_threads(work, -(-len(listed) // _CHUNK))
         total = hands[0][1]
         for _, grid in hands[1:]:
             total.weights += grid.weights
-        return DistanceClasses.joined(
-            [total.classes(), *(part for exact, _ in hands for part in exact)]
-        )
+        parts = [part for exact, _ in hands for part in exact]
+        return DistanceClasses.joined([total.classes(), *parts]).merged()
 
 
 def _fading(lengths: Array, fade: tuple[float, float]) -> Array:

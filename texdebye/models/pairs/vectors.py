@@ -23,21 +23,22 @@ class Offsets:
 
 @dataclass(frozen=True, eq=False)
 class VectorList:
-    """Vector i is `cells[i]` plus offset `offset[i]`, and stands for `copies[i]` such vectors."""
+    """Vector i is the cell `rows[i, :3]` plus offset `offset[i]`, and stands for `rows[i, 3]`."""
 
     offsets: Offsets
-    cells: Indices
+    rows: Indices
     offset: Indices
-    copies: Indices
 
     def __len__(self) -> int:
         return len(self.offset)
 
-    def part(self, rows: slice, lattice: Array) -> tuple[Array, Indices, Array]:
-        """Cartesian vectors (Å), their pair types, and how often each occurs per cell."""
+    def part(self, rows: slice, lattice: Array) -> tuple[Array, Array, Indices, Array]:
+        """Cartesian vectors and lengths (Å), pair types, and how often each occurs per cell."""
+        offsets = self.offsets
         offset = self.offset[rows]
-        vectors = _cartesian(self.cells[rows], offset, self.offsets.fractional, lattice)
-        return vectors, self.offsets.pair[offset], self.offsets.counts[offset] * self.copies[rows]
+        vectors, lengths = _cartesian(self.rows[rows], offset, offsets.fractional, lattice)
+        counts = offsets.counts.take(offset) * self.rows[rows, 3]
+        return vectors.T, lengths, offsets.pair.take(offset), counts
 
 
 def distinct_offsets(
@@ -78,8 +79,7 @@ def list_vectors(offsets: Offsets, lattice: Array, bounds: Array) -> VectorList:
         rivals = np.c_[stabiliser.transpose(0, 2, 1) @ _RANKING - _RANKING, shifts @ _RANKING]
         parts.append(_scan(start, forms, spans, rivals, lattice @ lattice.T))
     offset = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
-    rows = np.concatenate(parts)
-    return VectorList(offsets, rows[:, :3], offset, rows[:, 3])
+    return VectorList(offsets, np.concatenate(parts), offset)
 
 
 def _atom_images(
@@ -146,11 +146,17 @@ def _scan(start: Array, forms: Array, spans: Array, rivals: Array, metric: Array
 
 
 @kernel
-def _cartesian(cells: Array, offset: Array, fractional: Array, lattice: Array) -> Array:
-    vectors = np.zeros((len(offset), 3))
+def _cartesian(
+    cells: Array, offset: Array, fractional: Array, lattice: Array
+) -> tuple[Array, Array]:
+    """The vectors as three rows, which is how array operations read them fastest."""
+    vectors, lengths = np.empty((3, len(offset))), np.empty(len(offset))
+    (ax, ay, az), (bx, by, bz), (cx, cy, cz) = lattice[0], lattice[1], lattice[2]
     for row in range(len(offset)):
-        for axis in range(3):
-            steps = cells[row, axis] + fractional[offset[row], axis]
-            for part in range(3):
-                vectors[row, part] += steps * lattice[axis, part]
-    return vectors
+        start = np.uint64(offset[row])
+        a, b = cells[row, 0] + fractional[start, 0], cells[row, 1] + fractional[start, 1]
+        c = cells[row, 2] + fractional[start, 2]
+        x, y, z = a * ax + b * bx + c * cx, a * ay + b * by + c * cy, a * az + b * bz + c * cz
+        vectors[0, row], vectors[1, row], vectors[2, row] = x, y, z
+        lengths[row] = np.sqrt(x * x + y * y + z * z)
+    return vectors, lengths
