@@ -56,7 +56,7 @@ def in_threads(work: Callable[[range], T], tasks: int, most: int | None = None) 
     """Deal the tasks 0, 1, … out to threads, and return what each thread made of its hand.
 
     `most` limits the threads, where each needs much memory. After Ctrl-C, or an error in one
-    thread, the others stop at their next `Effort.advance`.
+    thread, the others stop at their next `checkpoint` or `Effort.advance`.
     """
     count = max(1, min(thread_count(), tasks, tasks if most is None else most))
     hands = [range(first, tasks, count) for first in range(count)]
@@ -81,6 +81,12 @@ def in_threads(work: Callable[[range], T], tasks: int, most: int | None = None) 
     return [future.result() for future in futures]
 
 
+def checkpoint() -> None:
+    """In one of `in_threads`' threads, give up if nobody waits for the result any more."""
+    if (abandoned := _abandoned.get()) and abandoned.is_set():
+        raise CancelledError
+
+
 class Effort:
     """Work that is expected to take `seconds`, and is over when `total` units of it are done.
 
@@ -96,8 +102,7 @@ class Effort:
 
     def advance(self, units: float) -> None:
         """Call this a few times a second or more, from any thread."""
-        if (abandoned := _abandoned.get()) and abandoned.is_set():
-            raise CancelledError
+        checkpoint()
         with self._lock:
             before, self._done = self._done, self._done + units
             if self._activity and 100 * self._done // self._total > 100 * before // self._total:

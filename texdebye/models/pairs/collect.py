@@ -4,7 +4,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.models.arrays import Array, Indices
-from texdebye.models.compute import kernel
+from texdebye.models.compute import checkpoint, kernel
 from texdebye.models.harmonics import Harmonics
 from texdebye.models.pairs.classes import COINCIDENT, SHORT, ClassGrid, DistanceClasses, grid_step
 
@@ -35,6 +35,7 @@ class Collector:
         rows[exact] = self._make_rows(distances[exact])
         batch = max(1024, _BATCH_NUMBERS // len(self.terms))
         for first in range(0, len(distances), batch):
+            checkpoint()
             part = slice(first, first + batch)
             values = self.terms(vectors[part])
             _add_rows(self._weights, rows[part], counts[part], values)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from texdebye.models.arrays import Array, Indices
-from texdebye.models.compute import Effort, in_threads, kernel, thread_count
+from texdebye.models.compute import Effort, checkpoint, in_threads, kernel, thread_count
 from texdebye.models.harmonics import Harmonics
 from texdebye.models.pairs.classes import DistanceClasses, pair_index
 from texdebye.models.pairs.collect import Collector
@@ -149,7 +149,7 @@ class LatticeCount:
             sums = self._correlation(product, own, workers)
             np.add(sums, 0.5, out=counts[: len(sums)], casting="unsafe")
             for misfit, ours, theirs in zip(misfits, a[1:], b[1:], strict=True):
-                effort.advance(0)
+                checkpoint()
                 product = (ours * b[0].conj() - a[0] * theirs.conj()).astype(np.complex64)
                 misfit[: len(sums)] = self._correlation(product, own, workers)
             del product, sums
