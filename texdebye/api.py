@@ -71,21 +71,23 @@ def simulate_problem(problem: Problem) -> tuple[dict[str, Curves], list[Notice]]
     return curves, list(job_notices(problem, values))
 
 
-def fit(job: JobLike, start: Values | None = None) -> Result:
+def fit(job: JobLike) -> Result:
     """Refine a job: a YAML file, or a mapping with the same keys. Nothing is written.
 
-    `start` overrides the starting values of free parameters, by name. Ctrl-C raises
-    `FitInterrupted`, whose `result` holds the best parameters so far.
+    Ctrl-C raises `FitInterrupted`, whose `result` holds the best parameters so far.
     """
     job = as_job(job)
-    return fit_inputs(job, read_inputs(job), start)
+    return fit_inputs(job, read_inputs(job))
 
 
 @_plain_blas()
 def fit_inputs(
     job: Job, inputs: Inputs, start: Values | None = None, supplies: Supplies | None = None
 ) -> Result:
-    """Fits of one job that are given the same dict as `supplies` share their pairs."""
+    """`start` overrides the starting values of free parameters, by name.
+
+    Fits of one job that are given the same dict as `supplies` share their pairs.
+    """
     began = time.perf_counter()
     check_job(job)
     found: Findings | None = None
@@ -100,7 +102,7 @@ def fit_inputs(
         return found.fit
 
     try:
-        found = Findings(*choose_orders(job, inputs, supplies, minimiser))
+        found = Findings(*choose_orders(job, inputs, supplies, minimiser), dict(start or {}))
         best, options = found.fit, job.spec.options
         if best.problem.free:
             found.uncertainty = estimate(best.objective(best.problem.free), best.values)

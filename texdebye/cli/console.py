@@ -38,7 +38,8 @@ def command(function: Callable[P, None]) -> Callable[P, None]:
         except BrokenPipeError:
             raise
         except OSError as error:
-            message = f"{error.filename or 'a file'}: {error.strerror or error}. Check the path and the disk."
+            message = f"{error.filename or 'a file'}: {error.strerror or error}. "
+            message += "Check the path and the disk."
         except MemoryError:
             message = "out of memory. Reduce the size, the texture order or the number of points."
         except KeyboardInterrupt:

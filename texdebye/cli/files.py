@@ -65,7 +65,7 @@ def init(
     from texdebye.cli.starter import write_starter
 
     answers = {"kind": kind, "wavelength": wavelength, "qmax": qmax, "geometry": geometry}
-    answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}  # type: ignore[dict-item]
+    answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}
     write_starter(structure, data, out, answers, typer.prompt if sys.stdin.isatty() else None)
     typer.echo(f"Wrote {out}. Read it, then run: texdebye fit {out}")
 
@@ -105,4 +105,4 @@ def cache(clear: Annotated[bool, typer.Option("--clear", help="Empty it.")] = Fa
     if clear:
         clear_cache()
     folder = cache_folder()
-    typer.echo(f"{folder}: {cache_size() / 2**20:.1f} MB" if folder else "The cache is off.")
+    typer.echo(f"{folder}: {cache_size() / 1e6:.1f} MB" if folder else "The cache is off.")

@@ -28,13 +28,15 @@ def read_spectrum(written: Any) -> Spectrum:
         lines = np.array([[lines, 1.0]]) if lines.ndim == 0 else lines
     except (TypeError, ValueError):
         lines = np.empty(0)
-    if lines.shape[1:] != (2,) or isinstance(written, bool) or not (0 < lines[:, 1]).all():
+    if lines.shape[1:] != (2,) or isinstance(written, bool) or not (lines[:, 1] > 0).all():
         raise InputError(
             "this is no wavelength", "Write Å, a line such as CuKa, or [[Å, weight], …]."
         )
     if not ((_WAVELENGTHS[0] <= lines[:, 0]) & (lines[:, 0] <= _WAVELENGTHS[1])).all():
         raise InputError(f"a wavelength of {lines[0, 0]:g} Å is not plausible", "Give it in Å.")
-    return tuple((float(length), float(weight / lines[:, 1].sum())) for length, weight in lines)
+    return tuple(
+        (float(length), float(weight / lines[:, 1].sum())) for length, weight in lines.tolist()
+    )
 
 
 def read_geometry(written: schema.Choice, azimuths: Array | None) -> Geometry:

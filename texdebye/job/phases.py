@@ -98,6 +98,7 @@ class PhaseBuilder:
         supply: Supply
         if particle is None:
             assert crystal is not None
+            species = species[crystal.space.atoms]
             supply, texture, orientation = self._ensemble(crystal, species)
         else:
             species = of_site[particle.site_of]
@@ -143,7 +144,7 @@ class PhaseBuilder:
     def _crystal(self, structure: Structure, species: Indices, shape: schema.Shape) -> _Crystal:
         assert structure.lattice is not None
         space = symmetry.space_group(structure, species)
-        cell = Cell(f"{self.name}.", structure.lattice, np.unique(space.rotations, axis=0))
+        cell = Cell(f"{self.name}.", structure.lattice, space.cartesian(np.eye(3)))
         with self._at("cell"):
             lattice = self._declare_cell(cell)
         with self._at("shape"):
@@ -183,7 +184,8 @@ class PhaseBuilder:
         texture, orientation = self._texture(symmetry.proper_rotations(proper[kept]), crystal, None)
         kept &= texture.terms.unchanged_by(orientation.frame @ operations @ orientation.frame.T)
         ensemble = Ensemble(
-            crystal.structure.fractional,
+            space.primitive,
+            crystal.structure.fractional[space.atoms] @ np.linalg.inv(space.primitive),
             species,
             space.rotations[kept],
             space.translations[kept],

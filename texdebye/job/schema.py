@@ -87,7 +87,7 @@ def _spreads(value: Any) -> Any:
 
 
 class Spread(Section):
-    every: Param | None = Field(None, alias=EVERY)
+    every: Param | None = Field(default=None, alias="*")
     diameter: Param | None = None
     length: Param | None = None
 

@@ -43,13 +43,13 @@ def declare_species(
     table: ParameterTable,
     notices: list[Notice],
 ) -> tuple[list[tuple[Scatterer, str, str]], Indices]:
-    """Each species' scatterer with the names of its u and occupancy, and the species of each site."""
+    """Each species' scatterer and the names of its u and occupancy; and each site's species."""
     keys: Keys = ("phases", name)
     sites = structure.sites
     u_names = _declare_u(name, spec, sites, table, notices)
     with table.job.at(*keys, "occupancy"):
         shares = _shares(sites, spec.occupancy or {}, [site.occupancy for site in sites])
-    occupancy_names = {}
+    occupancy_names: dict[Site, str] = {}
     partial = [s for s in shares if s.written or s.sites[0].occupancy < 1]
     for share in shares:
         # With nothing to go by, the first stays fixed: all together would repeat the scale.
@@ -101,7 +101,7 @@ def _declare_u(
     written = spec.u_iso or {key: _b_to_u(b) for key, b in (spec.b_iso or {}).items()}
     with table.job.at(*keys, "u_iso" if spec.u_iso else "b_iso"):
         shares = _shares(sites, written, [site.u_iso for site in sites], _MOST_FILE_VALUES)
-    names = {}
+    names: dict[Site, str] = {}
     for share in shares:
         known = [site.u_iso for site in share.sites if site.u_iso is not None]
         parameter = table.add(

@@ -65,7 +65,7 @@ def _terms(group: LaueGroup, order: int) -> Harmonics:
     terms = harmonics(group.symbol, order)
     if len(terms) > limits.TERMS:
         raise InputError(
-            f"{group.symbol} has {len(terms) - 1} terms to order {order}; the limit is {limits.TERMS}",
+            f"order {order} has {len(terms) - 1} terms here, and the limit is {limits.TERMS}",
             "Lower the order, or impose a higher 'symmetry'.",
         )
     return terms
@@ -89,7 +89,7 @@ def _declare_fibres(
         (part, f"_{index + 1}", (*keys, "components", index))
         for index, part in enumerate(spec.components)
     ]
-    fibres = []
+    fibres: list[Fibre] = []
     for part, suffix, place in parts or [(spec, "", keys)]:
         key, role, start, other = {
             "march-dollase": ("march_r", roles.MARCH_R, 1.0, "fwhm"),
@@ -120,4 +120,4 @@ def _declare_fibres(
     texture = FibreTexture(terms, tuple(fibres), random, orientation.frame)
     normals = texture.normals(lattice)
     needed = (abs(terms(normals)) > 1e-9).any(axis=0)  # few, for a fibre along the main axis
-    return replace(texture, terms=terms.subset(needed))
+    return replace(texture, terms=terms.subset(np.asarray(needed)))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from texdebye.errors import OutOfReachError
-from texdebye.models.arrays import Array, Indices, Values
+from texdebye.models.arrays import Array, Values
 from texdebye.models.frames import frame_about
 from texdebye.models.memo import Memo
 from texdebye.models.structure import cell_from_lattice, lattice_from_cell
@@ -23,7 +23,7 @@ class Cell:
 
     prefix: str
     lattice: Array  # as the file has it
-    rotations: Indices  # on fractional coordinates
+    rotations: Array  # on fractional coordinates
 
     @cached_property
     def free(self) -> list[int]:

@@ -14,6 +14,7 @@ from texdebye.models.structure import Site, Structure
 
 FULL = 1.03  # occupancies that add up to this much still fit on one site: they are rounded
 _OVERLAP = 0.6  # of the sum of covalent radii; metal-metal multiple bonds reach 0.65
+_MANY_ATOMS = 20_000  # from here a compiled search repays its loading
 _SAME_SITE = 0.3  # Å
 _GRAMS_PER_CM3 = 1.66053906892  # of one dalton per Å³
 # The IUPAC sequence for formulae, from the most electropositive element.
@@ -123,7 +124,12 @@ def tightest_contact(structure: Structure) -> float:
 def contacts(structure: Structure, reach: float) -> Contacts:
     """Every pair within `reach` Å, with `first` ≤ `second`."""
     points, atom = _with_images(structure, reach)
-    first, second = _tree(points).query_pairs(reach, output_type="ndarray").T
+    if len(points) > _MANY_ATOMS:
+        from texdebye.models.pairs.neighbours import close_pairs
+
+        first, second = close_pairs(points, reach).T
+    else:
+        first, second = _tree(points).query_pairs(reach, output_type="ndarray").T
     keep = (first < len(structure.positions)) & (first <= atom[second])
     first, second = first[keep], second[keep]
     return Contacts(first, atom[second], np.linalg.norm(points[first] - points[second], axis=1))

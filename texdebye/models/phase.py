@@ -207,7 +207,7 @@ class Phase:
 
     def _lines(self, values: Values, q: Array) -> Array:
         assert isinstance(self.supply, Ensemble)
-        lattice = self.supply.lattice(values) * self._stretch(values)
+        lattice = self.supply.primitive @ self.supply.lattice(values) * self._stretch(values)
         strain = values[f"{self.name}.strain"]
         return bragg_curves(
             lattice, self.supply.fractional, self.supply.species, self.terms, strain, q

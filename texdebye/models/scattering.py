@@ -74,7 +74,7 @@ class Scatterer:
 
         if q.max() > XRAY_Q_LIMIT:
             raise InputError(
-                f"X-ray form factors end at Q = {XRAY_Q_LIMIT:.0f} 1/Å, and {q.max():.1f} is asked for",
+                f"Q runs to {q.max():.1f} 1/Å, but X-ray form factors end at {XRAY_Q_LIMIT:.0f}",
                 "Shorten the range; if Q is in 1/nm, set 'x_unit: 1/nm'.",
             )
         try:

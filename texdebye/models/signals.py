@@ -1,4 +1,4 @@
-"""From the sample's scattering to what each kind of dataset records, before scale and background."""
+"""From the sample's scattering to what a dataset records, before scale and background."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -80,14 +80,15 @@ class Counts:
         if not self.has_profile:
             return self._unbroadened(sample, x, angles, values, wanted)
         profile = Profile(*(values[f"{sample.name}.profile_{name}"] for name in PROFILE_NAMES))
-        least = float(np.median(np.diff(x))) / 2 if len(x) > 1 else 1e-3
+        lines = sample.fade is None and any(phase.is_bulk for phase in sample.phases)
+        least = float(np.median(np.diff(x))) / (2 if lines else 100)  # a line needs some width
         margin = _MARGIN * _round_up(max(1.0, profile.fwhm(x, least).max() * 4 / _MARGIN))
         low, high = max(x[0] - margin, x[0] / 10), min(x[-1] + margin, (x[-1] + 1620) / 10)
         longest = _round_up(
             max(sample.longest(values, self._view(sample, np.array([low, high]))), 1)
         )
         step = np.degrees(sampling_step(longest) * min(w for w, _ in self.spectrum) / (2 * np.pi))
-        if sample.fade is None and any(phase.is_bulk for phase in sample.phases):
+        if lines:
             step = min(step, _round_up(profile.fwhm(x, least).min()) / 10)
         grid = np.linspace(low, high, next_fast_len(int((high - low) / step) + 32, real=True))
 

@@ -1,4 +1,4 @@
-"""Particle shapes in their own frame, whose z is their axis, and how much they overlap themselves."""
+"""Particle shapes in their own frame, with z along their axis, and their self-overlap."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -95,7 +95,7 @@ class Solid:
 
     def extent(self, cutoff: float) -> Array:
         """How far (Å) the overlap stays above `cutoff` along x, y and z."""
-        return self.size * _reach(replace(self, size=(1.0, 1.0, 1.0)), cutoff)
+        return np.array(self.size) * _reach(replace(self, size=(1.0, 1.0, 1.0)), cutoff)
 
     def bounds(self, extent: Array) -> Array:
         """Three rows b, such that b · v² ≤ 1 holds for every shift v with an overlap."""
@@ -148,7 +148,9 @@ def _largest_factor(width: float) -> float:
 
 def _reduced_shifts(width: float) -> tuple[Array, Array, float]:
     """Table nodes over each size factor, the factors' weights, and the step in log(1 + shift)."""
-    logs, step = np.linspace(0, np.log1p(_largest_factor(width)), _TABLE_POINTS, retstep=True)
+    # The nodes stay put under a small change of width, or its derivative would be noisy.
+    end = 2 ** (np.ceil(3 * np.log2(np.log1p(_largest_factor(width)))) / 3)
+    logs, step = np.linspace(0, end, _TABLE_POINTS, retstep=True)
     weights = np.exp(-(_NORMAL**2) / 2)
     factors = np.exp(width * _NORMAL - width**2 / 2)
     return np.expm1(logs)[:, None] / factors, weights / weights.sum(), float(step)
@@ -157,7 +159,9 @@ def _reduced_shifts(width: float) -> tuple[Array, Array, float]:
 @lru_cache(maxsize=4)
 def _cylinder_table(width: float) -> tuple[Array, float, float]:
     shifts, weights, step = _reduced_shifts(width)
-    return (_lens(shifts) * weights) @ np.maximum(1 - shifts, 0).T, step, step
+    gap = width * (_NORMAL[1] - _NORMAL[0])  # each size stands for a band, which rounds the kink
+    along = np.maximum(1 - shifts, 0) + np.maximum(gap / 2 - abs(1 - shifts), 0) ** 2 / (2 * gap)
+    return (_lens(shifts) * weights) @ along.T, step, step
 
 
 @lru_cache(maxsize=4)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,36 +18,41 @@ _PARALLEL = 1e-4  # in 1 − cos
 
 @dataclass(frozen=True, eq=False)
 class SpaceGroup:
-    """Operations x → `rotations` x + `translations` on fractional coordinates."""
+    """Operations x → `rotations` x + `translations` on the coordinates of a primitive cell.
+
+    A larger cell may hide some. Cells are rows of fractional coordinates in the file's cell.
+    """
 
     rotations: Indices
     translations: Array
-    conventional: Array  # the standard cell's vectors (rows), in fractional coordinates
+    primitive: Array
+    atoms: Indices  # the file's atoms that make up one primitive cell
+    conventional: Array
 
     def cartesian(self, lattice: Array) -> Array:
-        return lattice.T @ self.rotations @ np.linalg.inv(lattice.T)
+        """The rotations, if the file's cell has these vectors (rows)."""
+        columns = (self.primitive @ lattice).T
+        return columns @ self.rotations @ np.linalg.inv(columns)
 
 
-def space_group(
-    crystal: Structure, species: Indices, tolerance: float = CRYSTAL_TOLERANCE
-) -> SpaceGroup:
-    """The operations of the cell as it is written. `species` numbers the atoms that differ."""
-    import spglib
-
+def space_group(crystal: Structure, species: Indices) -> SpaceGroup:
+    """`species` numbers the atoms that differ."""
     assert crystal.lattice is not None
-    fractional, kinds = _one_atom_a_place(crystal, species, tolerance)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        cell = (crystal.lattice.tolist(), fractional.tolist(), kinds.tolist())
-        try:
-            found = spglib.get_symmetry_dataset(cell, symprec=tolerance)
-        except spglib.SpglibError:
-            found = None
-    if found is None:
-        return SpaceGroup(np.eye(3, dtype=int)[None], np.zeros((1, 3)), np.eye(3))
-    return SpaceGroup(
-        found.rotations, found.translations, np.linalg.inv(found.transformation_matrix).T
-    )
+    place_of, kinds = _shared_places(crystal, species)
+    places = np.unique(place_of)
+    fractional = crystal.fractional[places]
+    whole = _search(crystal.lattice, fractional, kinds)
+    if whole is not None:
+        to_primitive = np.round(crystal.lattice @ np.linalg.inv(whole.primitive_lattice))
+        _, kept = np.unique(whole.mapping_to_primitive, return_index=True)
+        primitive = np.linalg.inv(to_primitive)
+        found = _search(primitive @ crystal.lattice, fractional[kept] @ to_primitive, kinds[kept])
+        if found is not None:
+            atoms = np.flatnonzero(np.isin(place_of, places[kept]))
+            conventional = np.linalg.inv(whole.transformation_matrix).T
+            return SpaceGroup(found.rotations, found.translations, primitive, atoms, conventional)
+    identity, atoms = np.eye(3, dtype=int), np.arange(len(species))
+    return SpaceGroup(identity[None], np.zeros((1, 3)), identity, atoms, identity)
 
 
 def chemical_species(structure: Structure) -> Indices:
@@ -92,20 +98,32 @@ def rotation_axes(rotations: Array) -> tuple[Array, Indices]:
     return axes[first], parallel[first].sum(axis=1) + 1
 
 
-def _one_atom_a_place(
-    crystal: Structure, species: Indices, tolerance: float
-) -> tuple[Array, Indices]:
-    """Merge the atoms of a shared site, which spglib would refuse, into one of a new kind."""
+def _search(lattice: Array, fractional: Array, kinds: Indices) -> Any:
+    import spglib
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        cell = (lattice.tolist(), fractional.tolist(), kinds.tolist())
+        try:
+            return spglib.get_symmetry_dataset(cell, symprec=CRYSTAL_TOLERANCE)
+        except spglib.SpglibError:
+            return None
+
+
+def _shared_places(crystal: Structure, species: Indices) -> tuple[Indices, Indices]:
+    """The first atom at each atom's place, and for each place a number for its mixture.
+
+    spglib would refuse the several atoms of a shared site.
+    """
     assert crystal.lattice is not None
     fractional = crystal.fractional
-    kept, mixtures = [], []
+    place_of, mixtures = np.arange(len(species)), []
     for atom, place in enumerate(fractional):
-        gaps = fractional - place
-        near = np.flatnonzero(
-            np.linalg.norm((gaps - gaps.round()) @ crystal.lattice, axis=1) < 2 * tolerance
-        )
-        if near[0] == atom:
-            kept.append(atom)
+        if place_of[atom] == atom:
+            gaps = (fractional - place - (fractional - place).round()) @ crystal.lattice
+            near = np.linalg.norm(gaps, axis=1) < 2 * CRYSTAL_TOLERANCE
+            near[:atom] = False
+            place_of[near] = atom
             mixtures.append(tuple(sorted(species[near])))
     numbers = {mixture: number for number, mixture in enumerate(dict.fromkeys(mixtures))}
-    return fractional[kept], np.array([numbers[mixture] for mixture in mixtures])
+    return place_of, np.array([numbers[mixture] for mixture in mixtures])

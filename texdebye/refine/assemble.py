@@ -47,6 +47,7 @@ class Findings:
 
     fit: Minimiser
     order_tables: dict[str, list[OrderTrial]] = field(default_factory=dict)
+    start: dict[str, float] = field(default_factory=dict)  # where it was not the job's
     uncertainty: Uncertainty | None = None
     untextured: Minimiser | None = None
     posterior: Posterior | None = None
@@ -56,7 +57,7 @@ class Findings:
 
 def assemble(found: Findings, seconds: float) -> Result:
     fit, uncertainty = found.fit, found.uncertainty
-    problem, values, start = fit.problem, fit.values, fit.problem.starting_values()
+    problem, values, start = fit.problem, fit.values, fit.problem.starting_values() | found.start
     curves = {d.name: _curves(d, fit, found.untextured) for d in problem.datasets}
     datasets = {d.name: _dataset_result(problem, d, values) for d in problem.datasets}
     active = {c.phase.name for c in fit.positivity if c.is_active(values)}

@@ -30,12 +30,18 @@ def sample_posterior(fit: Uncertainty, settings: schema.Posterior) -> tuple[Post
     low, high = np.array([(entry.low, entry.high) for entry in entries]).T
     best = np.array([fit.values[name] for name in objective.free])
 
+    interrupted = False
+
     def log_probability(x: Array) -> float:
-        if (x < low).any() or (x > high).any():
+        nonlocal interrupted
+        if interrupted or (x < low).any() or (x > high).any():
             return -np.inf
         try:
             residual = objective.residual(objective.values(x))
         except OutOfReachError:
+            return -np.inf
+        except KeyboardInterrupt:  # emcee would print a traceback
+            interrupted = True
             return -np.inf
         return float(np.nan_to_num(-residual @ residual / 2, nan=-np.inf))
 
@@ -50,6 +56,8 @@ def sample_posterior(fit: Uncertainty, settings: schema.Posterior) -> tuple[Post
     sampler = emcee.EnsembleSampler(walkers, len(best), log_probability, moves=emcee.moves.DEMove())
     state = emcee.State(start, random_state=np.random.RandomState(settings.seed).get_state())
     for step, _ in enumerate(sampler.sample(state, iterations=settings.steps)):
+        if interrupted:
+            raise KeyboardInterrupt
         progress.report("Sampling the posterior", step / settings.steps)
 
     burn = settings.steps // 4

@@ -24,6 +24,7 @@ def print_result(console: Console, summary: "Summary") -> None:
     from texdebye.report import tables
     from texdebye.report.verdict import verdict
 
+    heads: tuple[str, ...]
     for name in summary.datasets:
         _table(console, f"Dataset {name}", tables.dataset_rows(summary, name))
     for name, phase in summary.phases.items():
@@ -90,7 +91,7 @@ def print_description(console: Console, description: Mapping[str, Any]) -> None:
     keys = ("label", "element", "count", "occupancy", "u_iso")
     sites = [tuple(_text(site[key]) for key in keys) for site in description.get("sites", ())]
     more = [(f"and {len(sites) - _MOST_SITES} more",)] * (len(sites) > _MOST_SITES)
-    _table(console, "Sites", sites[:_MOST_SITES] + more, (*keys[:-1], "u_iso (Å²)"))
+    _table(console, "Sites", [*sites[:_MOST_SITES], *more], (*keys[:-1], "u_iso (Å²)"))
     print_warnings(console, [Notice(**warning) for warning in description["warnings"]])
     if "structure" in description:
         print_description(console, description["structure"])

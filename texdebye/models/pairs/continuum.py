@@ -39,6 +39,7 @@ def continuum_classes(
     if kind == "sphere":
         directions, angular = directions[:1], angular.sum(axis=0, keepdims=True)
     directions, angular = directions.reshape(-1, 3), angular.reshape(-1, len(terms))
+    longest = 2 ** (np.ceil(8 * np.log2(longest)) / 8)  # so that the nodes stay put in a derivative
     radii = longest * np.linspace(0, 1, _RADII) ** 1.5
     shifts = (radii[:, None, None] * directions).reshape(-1, 3)
     means = weight(shifts, np.repeat(radii, len(directions))).reshape(_RADII, -1) @ angular

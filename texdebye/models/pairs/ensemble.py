@@ -43,7 +43,7 @@ class ShapeParameters:
     def at(self, values: Values) -> Solid:
         if self.kind == "bulk":
             return Solid("sphere", (_BULK,) * 3)
-        x, y, z = (values[name] for name in self.size)
+        x, y, z = (min(values[name], _BULK) for name in self.size)
         return Solid(self.kind, (x, y, z), *(values[name] for name in self.spread))
 
 
@@ -57,6 +57,9 @@ class _Listing:
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
+    """Atoms and operations refer to the `primitive` cell: rows, in the fractions of the file's."""
+
+    primitive: Array
     fractional: Array
     species: Indices
     rotations: Indices  # with `translations`, the operations that keep crystal, shape and terms
@@ -89,7 +92,7 @@ class Ensemble:
 
     def _count(self, values: Values, view: View) -> DistanceClasses:
         solid, axes = self.shape.at(values), self.shape_axes(values)
-        lattice = self.lattice(values) @ axes.T
+        lattice = self.primitive @ self.lattice(values) @ axes.T
         extent = solid.extent(self.shape.cutoff)
         diagonal = {"box": np.linalg.norm(extent), "sphere": extent[0], "spheroid": extent.max()}
         whole = float(diagonal.get(solid.kind, np.hypot(extent[0], extent[2])))

@@ -11,6 +11,7 @@ from texdebye.models.cell import Placement
 from texdebye.models.harmonics import Harmonics
 from texdebye.models.memo import Memo
 from texdebye.models.pairs.classes import DistanceClasses
+from texdebye.models.pairs.particle import particle_classes
 
 Counter = Callable[[Array, Indices, Harmonics, float, Array | None], DistanceClasses]
 
@@ -72,9 +73,9 @@ class Particle:
         def count() -> DistanceClasses:
             place = self.placement
             lattice = place.start @ place.frame.T @ shape if place else None
-            return self.count_pairs(
-                self.positions @ shape, self.species, self.terms, view.q_max, lattice
-            )
+            passing = not np.array_equal(shape, np.eye(3))  # a step of a fit is not worth storing
+            counter = particle_classes if passing else self.count_pairs
+            return counter(self.positions @ shape, self.species, self.terms, view.q_max, lattice)
 
         classes = self._classes.get((shape.tobytes(), view.q_max), count)
         return replace(classes, distances=classes.distances * stretch)

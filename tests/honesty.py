@@ -1,0 +1,67 @@
+"""Seeded, simulated trials of the errors and of 'order: auto'. The benchmarks run more of them."""
+
+import numpy as np
+from samples import curve, galena, job, measured
+
+from texdebye.api import as_job, fit_inputs
+from texdebye.job.inputs import read_inputs
+
+ROD = {"structure": galena(), "shape": {"kind": "box", "cells": [3, 3, 7]}}
+U_ISO = {"Pb": 0.018, "S": 0.012}
+TEXTURE = {"z_2_0": 0.7, "z_4_0": 0.5, "z_4_4": -0.3, "z_6_0": 0.6, "z_6_4": 0.3}
+TRUTH = (
+    {f"p.{k}": v for k, v in TEXTURE.items()}
+    | {f"p.u_iso.{k}": v for k, v in U_ISO.items()}
+    | {"d.scale": 1}
+)
+GEOMETRY = {"geometry": "bragg-brentano"}
+
+
+def true_phase(order):
+    coefficients = {name: value for name, value in TEXTURE.items() if int(name[2]) <= order}
+    return ROD | {"u_iso": U_ISO, "texture": {"order": order, "coefficients": coefficients}}
+
+
+def fits(order, datasets):
+    supplies = {}
+    for dataset in datasets:
+        start = ROD | {"u_iso": 0.01, "texture": {"order": order}}
+        settings = as_job(
+            job(start, dataset, ["scale", "u_iso", "texture"], compare_untextured=False)
+        )
+        yield fit_inputs(settings, read_inputs(settings), supplies=supplies)
+
+
+def noisy_datasets(kind, order, runs):
+    """S(Q) with even noise, or the G(r) that it transforms to, three times oversampled."""
+    if kind == "sq":
+        return (
+            measured(true_phase(order), 0.004, seed, grid=[1, 20, 0.02], kind="sq", **GEOMETRY)
+            for seed in range(runs)
+        )
+    q, s = curve(true_phase(order), grid=[1, 20, 0.005], kind="sq", **GEOMETRY)
+    r = np.arange(1, 30, 0.05)
+    transform = (
+        2 / np.pi * np.sin(np.outer(r, q)) * q * np.r_[0.0025, np.full(len(q) - 2, 0.005), 0.0025]
+    )
+    noisy = (np.random.default_rng(seed).normal(s, 0.03) for seed in range(runs))
+    return (
+        {"data": (r, transform @ (y - 1)), "kind": "gr", "qmin": 1, "qmax": 20} | GEOMETRY
+        for y in noisy
+    )
+
+
+def coverage(kind, runs):
+    """For each parameter, how often its one-sigma interval holds the truth."""
+    found = [result.parameters for result in fits(6, noisy_datasets(kind, 6, runs))]
+    return {
+        n: np.mean([abs(p[n].value - true) <= p[n].stderr for p in found])
+        for n, true in TRUTH.items()
+    }
+
+
+def chosen_orders(kind, order, runs):
+    return [
+        result.phases["p"].texture.order
+        for result in fits("auto", noisy_datasets(kind, order, runs))
+    ]
