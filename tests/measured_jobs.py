@@ -21,7 +21,11 @@ refine: [scale, expansion, u_iso, delta2]
 phases:
   p: {structure: Pt.cif, shape: {kind: sphere, diameter: 20}}
 datasets:
-  d: {file: DATA/pt_nanoparticles/Pt-nanoparticles.gr, range: [1.5, 50], qdamp: 0.045, qbroad: 0.017}
+  d:
+    file: DATA/pt_nanoparticles/Pt-nanoparticles.gr
+    range: [1.5, 50]
+    qdamp: 0.045
+    qbroad: 0.017
 refine: [scale, cell, size, u_iso, delta2]
 """,
     "ni": """

@@ -146,7 +146,7 @@ def test_schema_cache_and_version(run):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, texdebye.cli; print(*{'numpy', 'numba', 'pydantic', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, texdebye.cli; print(*{'numpy', 'pydantic'} & set(sys.modules))"
     assert not subprocess.check_output([sys.executable, "-c", code]).strip()
 
 

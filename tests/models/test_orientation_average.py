@@ -1,4 +1,4 @@
-"""The model against |F|², averaged directly over orientations: no Bessel function, no P_l(cos Θ)."""
+"""The model against |F|², averaged directly over orientations, with no Bessel function."""
 
 import numpy as np
 import pytest

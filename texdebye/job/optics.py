@@ -24,7 +24,7 @@ def read_spectrum(written: Any) -> Spectrum:
             remedy = f"{suggest(written, named_spectra())} A number is in Å, with a decimal point."
             raise InputError(f"'{written}' is no known line", remedy)
     try:
-        lines = np.array(written, float)
+        lines: Array = np.array(written, float)
         lines = np.array([[lines, 1.0]]) if lines.ndim == 0 else lines
     except (TypeError, ValueError):
         lines = np.empty(0)

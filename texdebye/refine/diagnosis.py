@@ -56,15 +56,9 @@ def fit_notices(
     if not fit.converged:
         yield Notice(
             "not-converged",
-            "The fit stopped short of a minimum. Run refined.yaml to go on, or free fewer parameters.",
+            "The fit stopped short of a minimum. Run refined.yaml to go on, or refine less.",
         )
-    if (
-        fit.refusal
-        and not fit.converged
-        or fit.refusal
-        and uncertainty
-        and uncertainty.undetermined
-    ):
+    if fit.refusal:
         yield Notice(
             "at-limit", f"The fit was held back: {fit.refusal.problem}. {fit.refusal.remedy}"
         )
@@ -89,9 +83,9 @@ def fit_notices(
         if runs_together(result.durbin_watson, result.independent_points) and result.rw > 1e-4:
             yield Notice(
                 "correlated-residuals",
-                f"{name}: the residuals run together (Durbin–Watson {result.durbin_watson:.2f}, where 2 "
-                "is random), so the model misses something. The errors are widened for that, "
-                "but cannot cover a wrong model.",
+                f"{name}: the residuals run together (Durbin–Watson {result.durbin_watson:.2f}, "
+                "where 2 is random), so the model misses something. The errors allow for such "
+                "runs, but not for a wrong model.",
             )
     for group in problem.table.idle_groups(lenient=True):
         if group != "texture" or not any(spec.texture for spec in problem.job.spec.phases.values()):
@@ -127,5 +121,5 @@ def _strays(problem: Problem, name: str, start: float, values: Values) -> Iterat
         message = f"{name} ran far, from {start:.5g} to {value:.5g} {unit}".strip()
         yield Notice("far-from-start", f"{message}. Check that this is the right minimum.", (name,))
     if group == "scale" and value <= 0:
-        message = f"{name} is not positive: the model does not match. Check structure, cell and wavelength."
+        message = f"{name} is not positive. Check the structure, its cell and the wavelength."
         yield Notice("negative-scale", message, (name,))

@@ -63,7 +63,7 @@ class Minimiser:
             ended, held = self._descend(objective, tolerance, budget)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
             drift = np.divide(objective.noise, noise_levels(self.problem, self.values))
-            # A single level only scales the weak terms; several also weigh datasets against each other.
+            # One level only scales the weak terms; several also weigh the datasets.
             settled = drift.max() < 3 and np.ptp(np.log(drift)) < 0.05
             self.converged = ended and not held and not any(tightened)
             if not ended or (self.converged and settled):
