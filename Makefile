@@ -21,7 +21,7 @@ schema: $(VENV)/.plain  ## after a change to texdebye/job/schema.py
 
 figures: demo  ## the README's pictures
 	cp demo/fit/rod.png docs/images/fit.png
-	cp demo/fit/figures/pbs.inverse-pole-figure.png docs/images/inverse-pole-figure.png
+	cp demo/fit/figures/pbs.pole-figures.png docs/images/pole-figures.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -34,9 +34,7 @@ def read_spectrum(written: Any) -> Spectrum:
         )
     if not ((_WAVELENGTHS[0] <= lines[:, 0]) & (lines[:, 0] <= _WAVELENGTHS[1])).all():
         raise InputError(f"a wavelength of {lines[0, 0]:g} Å is not plausible", "Give it in Å.")
-    return tuple(
-        (float(length), float(weight / lines[:, 1].sum())) for length, weight in lines.tolist()
-    )
+    return tuple(zip(lines[:, 0].tolist(), (lines[:, 1] / lines[:, 1].sum()).tolist(), strict=True))
 
 
 def read_geometry(written: schema.Choice, azimuths: Array | None) -> Geometry:

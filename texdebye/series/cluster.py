@@ -68,7 +68,7 @@ class ClusterPool:
         try:
             from distributed import Client
         except ImportError:
-            remedy = "Install it with: pip install 'texdebye[dask]'"
+            remedy = "Install it with: pip install 'dask[distributed]'"
             raise InputError("a scheduler needs dask.distributed", remedy) from None
         if not address.strip():  # Dask would start a cluster of its own
             raise InputError("the scheduler's address is empty", "Give it as tcp://HOST:PORT.")

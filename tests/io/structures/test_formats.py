@@ -145,7 +145,7 @@ def test_extended_xyz(read):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize(
     "name, kind",
-    [("a" + suffix, kind) for suffix, kind in SUFFIXES.items() if kind != "mol"]
+    [("a" + suffix, kind) for suffix, kind in SUFFIXES.items() if kind not in ("mol", "sdf")]
     + [*NAMES.items(), ("a.xyz", "extxyz"), ("CONTCAR", "vasp"), ("a.pdb", "proteindatabank")],
 )
 def test_what_ase_writes(tmp_path, name, kind):

@@ -19,9 +19,7 @@ def read_nexus(data: bytes) -> list[Scan]:
     try:
         import h5py
     except ImportError:
-        raise InputError(
-            "reading NeXus needs h5py", "Install it with: pip install 'texdebye[nexus]'"
-        ) from None
+        raise InputError("reading NeXus needs h5py", "Install it with: pip install h5py") from None
     try:
         with h5py.File(io.BytesIO(data), "r") as file:
             groups: list[Any] = []

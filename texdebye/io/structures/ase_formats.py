@@ -1,7 +1,7 @@
 """The formats that ase reads for us.
 
 ase is never left to pick a format, or to open a path: some of its readers unpickle, follow
-includes, open databases or start programs. Those here only parse the text that they are handed.
+includes, open databases or start programs. Those here only parse what they are handed.
 """
 
 import io
@@ -20,9 +20,11 @@ SUFFIXES = {
     ".gen": "gen",
     ".mol": "mol",
     ".pwi": "espresso-in",
+    ".sdf": "sdf",
     ".xsf": "xsf",
 }
 NAMES = {"geometry.in": "aims"}
+TRAJECTORY_MARK = b"- of UlmASE-Trajectory"
 
 
 class _Text(io.StringIO):
@@ -44,6 +46,21 @@ def read_with_ase(text: str, source: Source, block: Block, kind: str) -> Structu
     if not frames:
         raise source.error("there are no atoms", "Check that it is the right file.")
     return from_atoms(frames[source.choose([""] * len(frames), block)], source)
+
+
+def read_trajectory(data: bytes, source: Source, block: Block) -> Structure:
+    """ase's own binary format, which holds arrays and JSON. Its pickled forerunner is not read."""
+    from ase.io.trajectory import TrajectoryReader
+
+    try:
+        frames = TrajectoryReader(io.BytesIO(data))
+        count = min(len(frames), len(data) // 8)  # a damaged count could be anything
+        return from_atoms(frames[source.choose([""] * count, block)], source)
+    except InputError:
+        raise
+    except Exception as error:  # as in `_frames`
+        problem = f"ase cannot read this trajectory ({type(error).__name__})"
+        raise source.error(problem, "Copy it again, or export it as CIF or xyz.") from None
 
 
 def read_poscar(text: str, source: Source, block: Block) -> Structure:

@@ -42,7 +42,10 @@ def read_structure(path: str | PathLike[str], *, block: Block = None) -> Structu
     `block` picks one of several CIF blocks, frames or models, by name or by number from 1.
     """
     path = Path(path)
-    source, text = Source(str(path)), _text(path)
+    source, data = Source(str(path)), read_bytes(path)
+    if data.startswith(ase_formats.TRAJECTORY_MARK):
+        return ase_formats.read_trajectory(data, source, block)
+    text = _text(data, path)
     reader = _by_name(path) or _by_content(text)
     if reader is None:
         raise source.error(
@@ -57,16 +60,15 @@ def is_structure_file(path: str | PathLike[str]) -> bool:
     """Whether `read_structure` is the reader for a file. A CIF must list atom positions."""
     path = Path(path)
     reader = _by_name(path)
-    if reader not in (None, read_cif):
+    if reader not in (None, read_cif) or path.suffix.lower() == ".traj":
         return True
     try:
-        return _by_content(_text(path)) is not None
+        return _by_content(_text(read_bytes(path), path)) is not None
     except InputError:
         return False
 
 
-def _text(path: Path) -> str:
-    data = read_bytes(path)
+def _text(data: bytes, path: Path) -> str:
     if data.startswith(b"\x1f\x8b"):
         data = _unpacked(data, path)
     return plain(decode(data, path))

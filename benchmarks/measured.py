@@ -1,0 +1,56 @@
+"""Fit the public measured data, each in a process of its own. Prints a Markdown table.
+
+The folder is laid out as in tests/measured_jobs.py. Times include start-up and the report.
+"""
+
+import argparse
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import harness
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))  # the tests fit the same jobs
+
+SHOWN = ("a", "c", "diameter", "length", "spread", "expansion", "delta2", "qdamp", "qbroad")
+SHOWN += ("z_2_0", "z_4_0", "z_6_0", "march_r")
+
+
+def fit(job):
+    began = time.perf_counter()
+    import texdebye
+    from texdebye.report.numbers import with_error
+
+    result = texdebye.fit(job)
+    result.save(Path(job).with_suffix(""))
+    found = {name[2:]: p for name, p in result.parameters.items() if p.vary}
+    values = [f"{n} {with_error(found[n].value, found[n].stderr)}" for n in SHOWN if n in found]
+    harness.answer(seconds=time.perf_counter() - began, rw=result.datasets["d"].rw, values=values)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, nargs="?", help="the folder of the measured data")
+    parser.add_argument("--measure", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.measure:
+        return fit(**json.loads(arguments.measure))
+    if arguments.data is None:
+        parser.error("name the folder of the measured data")
+    from measured_jobs import JOBS, write_job
+
+    rows, threads = [], harness.cores()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in JOBS:
+            job = write_job(name, Path(folder), arguments.data.resolve())
+            found = harness.measure(__file__, {"job": str(job)}, threads, folder)
+            cost = f"{found['seconds']:.0f} s", f"{found['megabytes']:.0f} MB"
+            rows.append((name, f"{found['rw']:.3f}", ", ".join(found["values"]), *cost))
+    harness.print_table(("job", "Rw", "found", "time", "peak memory"), rows)
+    print(harness.machine(threads))
+
+
+if __name__ == "__main__":
+    main()

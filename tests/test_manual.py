@@ -1,0 +1,141 @@
+"""The manual's examples run, its links lead somewhere, and it names every key and command."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+from samples import codes
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import texdebye
+from texdebye.cli import app
+from texdebye.job import schema
+from texdebye.job.parameters import GROUPS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, section=""):
+    text = text_of(page)
+    text = text.split(f"\n## {section}")[1].split("\n## ")[0] if section else text
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S)
+
+
+def command(line):
+    outcome = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.output
+
+
+def follow(page, section="", languages=("sh", "python", "yaml", "cif")):
+    """Do as a reader would. A block that opens with '# name' is saved under that name."""
+    scope = {}
+    for language, body in blocks(page, section):
+        if language not in languages:
+            continue
+        if named := re.match(r"# (\S+)\n", body):
+            Path(named[1]).write_text(body, encoding="utf-8")
+        elif language == "sh":
+            for line in body.splitlines():
+                command(line)
+        elif language == "python":
+            exec(body, scope)
+    return scope
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readme():
+    follow("README.md")
+    Path("shown.yaml").write_text(dict(blocks("README.md"))["yaml"], encoding="utf-8")
+    assert texdebye.load_job("shown.yaml").spec == texdebye.load_job("demo/job.yaml").spec
+
+
+def test_a_first_fit_and_its_results_in_python():
+    follow("tutorial.md", "A first fit")
+    first, second = (texdebye.load_result(f"film/{name}-fit") for name in ("first", "job"))
+    assert first.summary.untextured.texture_needed and "correlated-residuals" in codes(first)
+    assert not second.warnings and second.datasets["film"].reduced_chi2 == pytest.approx(
+        1, abs=0.05
+    )
+    shutil.copytree("film/job-fit", "out")
+    assert follow("results.md")["density"][0] == pytest.approx(3.2, abs=0.1)
+
+
+def test_platinum(shared):
+    shutil.copytree(
+        shared / "data" / "pt_nanoparticles", ".", dirs_exist_ok=True, copy_function=shutil.copyfile
+    )
+    Path().chmod(0o700)
+    follow("tutorial.md", "Pt nano", ("cif",))
+    Path("Pt.cif").write_text(
+        Path("Ni.cif").read_text().replace("Ni", "Pt").replace("3.52", "3.92")
+    )
+    follow("tutorial.md", "Pt nano")
+    assert texdebye.load_result("ni-fit").parameters["standard.qdamp"].value == pytest.approx(
+        0.045, abs=0.002
+    )
+    assert texdebye.load_result("pt-fit").datasets["sample"].rw < 0.108
+
+
+def test_zinc_oxide(shared):
+    shutil.copyfile(shared / "data" / "zno_film" / "ZnO_ALD_spot1.rasx", "spot.rasx")
+    command("texdebye example zno-film film")
+    follow("tutorial.md", "A textured ZnO")
+    assert texdebye.load_result("zno-fit").phases["zno"].texture.max_hkl == (0, 0, 1)
+
+
+def test_python():
+    follow("python.md")
+    assert Path("gold-fit/report.html").exists()
+
+
+def test_a_series():
+    command("texdebye example zno-film .")
+    Path("ramp").mkdir()
+    for name in ("t0.xye", "t1.xye"):
+        shutil.copyfile("simulated.xy", f"ramp/{name}")
+    Path("log.csv").write_text(dict(blocks("series.md"))["csv"])
+    scope = follow("series.md", "From Python")
+    assert list(scope["temperature"]) == [300, 325]
+    assert scope["a"] == pytest.approx(3.243, abs=0.002)
+
+
+def test_every_key_group_command_and_public_name_is_documented():
+    sections = [
+        s for s in vars(schema).values() if isinstance(s, type) and issubclass(s, BaseModel)
+    ]
+    keys = {key for section in sections for key in section.model_fields} - {"every", "amount"}
+    assert not [key for key in keys | set(GROUPS) if f"`{key}`" not in text_of("reference.md")]
+    commands = text_of("reference.md") + text_of("series.md")
+    for name, found in get_command(app).commands.items():
+        assert f"`texdebye {name}" in commands
+        flags = [
+            (p.secondary_opts or p.opts)[0] for p in found.params if p.opts[0].startswith("--")
+        ]
+        assert not [flag for flag in flags if flag not in commands]
+    assert not [name for name in texdebye.__all__ if f"`{name}" not in text_of("python.md")]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links(page):
+    for target in re.findall(r'\]\(([^)\s]+)\)|src="([^"]+)"', text_of(page)):
+        name, _, anchor = "".join(target).partition("#")
+        path = PAGES[page].parent / name if name else PAGES[page]
+        assert path.exists(), name
+        if anchor:
+            heads = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", head.lower()).replace(" ", "-") for head in heads
+            ]
