@@ -39,7 +39,7 @@ class Mark(Record):
     phase: str
     hkl: tuple[int, int, int]
     x: float
-    strength: float  # rough and untextured; the phase's strongest is 1
+    strength: float  # rough; the phase's strongest is 1
 
 
 class DatasetResult(Record):

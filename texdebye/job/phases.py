@@ -23,7 +23,7 @@ from texdebye.job.shapes import (
 from texdebye.job.species import counted, declare_species
 from texdebye.job.textures import declare_texture
 from texdebye.models import symmetry
-from texdebye.models.arrays import Array, Indices
+from texdebye.models.arrays import Array, Indices, Values
 from texdebye.models.cell import CELL_NAMES, Cell
 from texdebye.models.frames import Orientation, frame_about, orient
 from texdebye.models.laue import CYLINDRICAL, laue_group
@@ -49,6 +49,11 @@ class BuiltPhase:
     positivity: str
     site_parameters: list[tuple[str, str]]  # the names of each site's u and occupancy
     notices: tuple[Notice, ...]
+
+    def lattice(self, values: Values) -> Array | None:
+        """The cell's vectors (rows, Å) in the standard frame, expansion included."""
+        stretch = 1 + values[f"{self.model.name}.expansion"]
+        return self.placement.lattice(values) * stretch if self.placement else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,8 @@ from texdebye.models.structure import cell_from_lattice
 from texdebye.refine.diagnosis import fit_notices, job_notices
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.objective import chi_square
-from texdebye.refine.phase_results import derive, marks, phase_result, refined_structure
+from texdebye.refine.phase_results import derive, phase_result, refined_structure
+from texdebye.refine.planes import marks
 from texdebye.refine.problem import Problem
 from texdebye.refine.selection import criterion
 from texdebye.refine.uncertainty import Uncertainty, durbin_watson

@@ -1,5 +1,6 @@
 """Takes a problem to its minimum, stage by stage, with lmfit."""
 
+import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 from texdebye import progress
 from texdebye.errors import InputError, OutOfReachError
 from texdebye.models.arrays import Array, Values
+from texdebye.models.compute import duration
 from texdebye.refine.objective import Objective, noise_levels, weighting
 from texdebye.refine.positivity import Positivity, constraints
 from texdebye.refine.problem import Problem
@@ -19,6 +21,7 @@ _ROUGH = 3e-3  # the relative gain in χ² that ends an early stage
 _ROUGH_EVALUATIONS = 25
 _FINE = 0.03  # the gain in χ² itself that ends the last
 _ROUNDS = 16
+_USUAL_STEPS, _SLOW = 8, 5.0  # in a stage; seconds
 
 
 @dataclass
@@ -33,6 +36,8 @@ class Minimiser:
     refusal: InputError | None = None  # why a step of the last round could not be modelled
     positivity: list[Positivity] = field(default_factory=list)
     anchor: Values = field(default_factory=dict)
+    _stage: str = ""
+    _estimated: bool = False
 
     def run(self, staged: bool = True, rough: bool = False) -> None:
         """`staged` is for a start that may be far off. A `rough` fit is only to compare with."""
@@ -41,24 +46,19 @@ class Minimiser:
         self.positivity = constraints(self.problem, self.values)
         plan = self._plan() if staged else []
         self._solve_linear(plan[0][0] if plan else free, any(coarse for _, coarse in plan))
+        stages = len(plan) + 1
         for number, (names, coarse) in enumerate(plan):
-            progress.report(
-                f"{self.label}: stage {number + 1} of {len(plan) + 1}", number / (len(plan) + 1)
-            )
-            if all(self._group(name) in _LINEAR for name in names) and self._solve_linear(
-                names, coarse
-            ):
-                continue
-            self._descend(self.objective(names, coarse), _ROUGH, _ROUGH_EVALUATIONS)
+            self._enter(f"stage {number + 1} of {stages}", number / stages)
+            linear = all(self._group(name) in _LINEAR for name in names)
+            if not (linear and self._solve_linear(names, coarse)):
+                self._descend(self.objective(names, coarse), _ROUGH, _ROUGH_EVALUATIONS)
+        self._enter(f"all {len(free)} parameters", len(plan) / stages)
         self.converged = not free
         points = sum(d.observed.size / d.oversampling for d in self.problem.datasets)
         tolerance, budget = _FINE / points, self.problem.job.spec.options.max_evaluations
         if rough:
             tolerance, budget = max(30 * tolerance, _ROUGH / 3), _ROUGH_EVALUATIONS // 2
         for _ in range(0 if not free else 1 if rough else _ROUNDS):
-            progress.report(
-                f"{self.label}: all {len(free)} parameters", len(plan) / (len(plan) + 1)
-            )
             objective, self.refusal = self.objective(free), None
             ended, held = self._descend(objective, tolerance, budget)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
@@ -74,6 +74,17 @@ class Minimiser:
             self.problem, free, dict(self.values), self.anchor, self.positivity, coarse
         )
 
+    def _enter(self, stage: str, done: float) -> None:
+        self._stage, self._estimated = f"{self.label}: {stage}", False
+        progress.report(self._stage, done)
+
+    def _announce(self, seconds_a_step: float) -> None:
+        """Say how long a slow stage should take, once its first step has shown the pace."""
+        seconds = _USUAL_STEPS * seconds_a_step
+        if not self._estimated and seconds > _SLOW:
+            self._estimated, self._stage = True, f"{self._stage}, about {duration(seconds)}"
+        progress.report(self._stage)
+
     def _group(self, name: str) -> str:
         return self.problem.table.entries[name].role.group
 
@@ -85,15 +96,9 @@ class Minimiser:
         for stage in sorted(set(stage_of.values())):
             names = [name for name in stage_of if stage_of[name] <= stage]
             if stage == placing:
+                first = (*_PLACING, *_LINEAR)
                 plan.append(
-                    (
-                        [
-                            n
-                            for n in names
-                            if stage_of[n] < stage or self._group(n) in (*_PLACING, *_LINEAR)
-                        ],
-                        True,
-                    )
+                    ([n for n in names if stage_of[n] < stage or self._group(n) in first], True)
                 )
             plan.append((names, stage < placing))
         return plan[:-1]
@@ -112,9 +117,8 @@ class Minimiser:
             steps = np.linalg.lstsq(matrix / sizes, weigh(dataset.observed - curve))[0] / sizes
             for name, step, size in zip(own, steps, sizes, strict=True):
                 entry, value = self.problem.table.entries[name], self.values[name] + step
-                if (
-                    entry.role.group == "scale" and value <= 0
-                ):  # a poor start: keep the model in sight
+                if entry.role.group == "scale" and value <= 0:
+                    # The start is poor: keep the model in sight.
                     value = 0.1 * np.linalg.norm(weigh(dataset.observed)) / size
                 elif entry.low <= value <= entry.high and not self.problem.ties.followers([name]):
                     solved.add(name)
@@ -133,6 +137,12 @@ class Minimiser:
             "expansion": (span, span),
         }.get(entry.role.group, (np.inf, np.inf))
         return max(entry.low, value - below), min(entry.high, value + above)
+
+    def _is_held(self, name: str, leash: tuple[float, float]) -> bool:
+        entry, slack = self.problem.table.entries[name], 0.01 * self.problem.span(name, self.values)
+        return any(
+            abs(self.values[name] - end) < slack for end in set(leash) - {entry.low, entry.high}
+        )
 
     def _descend(self, objective: Objective, tolerance: float, budget: int) -> tuple[bool, bool]:
         """One run of lmfit. Returns whether it ended by itself, and whether a leash held it."""
@@ -166,12 +176,14 @@ class Minimiser:
             return found if np.isfinite(found).all() else 10 * first
 
         def jacobian(trial: lmfit.Parameters) -> Array:
-            return objective.jacobian(values_of(trial))
+            began = time.perf_counter()
+            slopes = objective.jacobian(values_of(trial))
+            self._announce(time.perf_counter() - began)
+            return slopes
 
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", RuntimeWarning
-            )  # from lmfit's own errors, which go unused
+            # They come from lmfit's own estimate of errors, which goes unused.
+            warnings.simplefilter("ignore", RuntimeWarning)
             try:
                 outcome = lmfit.Minimizer(residual, parameters, max_nfev=budget + 2).least_squares(
                     jac=jacobian, x_scale="jac", ftol=tolerance, xtol=1e-13, gtol=None
@@ -179,11 +191,6 @@ class Minimiser:
             except OutOfReachError as refusal:
                 self.refusal = refusal
                 return False, False
-        held = any(
-            abs(self.values[name] - end) < 0.01 * self.problem.span(name, self.values)
-            for name, leash in zip(objective.free, leashes, strict=True)
-            for end in leash
-            if end
-            not in (self.problem.table.entries[name].low, self.problem.table.entries[name].high)
+        return bool(outcome.success and not outcome.aborted), any(
+            map(self._is_held, objective.free, leashes)
         )
-        return bool(outcome.success and not outcome.aborted), held
