@@ -195,9 +195,8 @@ class Result:
     curves: dict[str, Curves]
     structures: dict[str, Structure]
     samples: Array | None = None  # of the posterior; its columns are `summary.free`
-    embedded: dict[str, Any] = field(
-        default_factory=dict
-    )  # inputs that came as objects, by file name
+    # Inputs that came as objects, by the name of the file that will hold them.
+    embedded: dict[str, Any] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:

@@ -1,6 +1,7 @@
 import ase
 import ase.build
 import ase.cluster
+import ase.spacegroup
 import numpy as np
 import pytest
 from samples import cluster_with, crystal, curve, fcc, galena, gap, problem, zincite
@@ -142,3 +143,23 @@ def test_the_cell_keeps_its_symmetry_as_it_changes(structure, free):
     metric = lattice @ lattice.T
     for rotation in cell.rotations:
         np.testing.assert_allclose(rotation.T @ metric @ rotation, metric, atol=1e-9)
+
+
+@pytest.mark.parametrize("axis", [[1, 1, 1], [1, 1, 0], [1, 1, 2], [0, 1, 0]])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda s: fcc(a=3.92 * s),
+        lambda s: ase.build.bulk("Cu", a=3.6 * s),
+        lambda s: ase.spacegroup.crystal(
+            ["Cu", "O"],
+            [(0.25, 0.25, 0), (0, 0.418, 0.25)],
+            spacegroup=15,
+            cellpar=[4.68 * s, 3.42, 5.13, 90, 99.5 * s, 90],
+        ),
+    ],
+)
+def test_rounding_does_not_choose_the_frame(make, axis):
+    shape = {"kind": "cylinder", "diameter": 9, "length": 20, "axis": axis}
+    frames = [orientation(make(1 + 3e-5 * step), shape=shape).frame for step in range(8)]
+    assert np.ptp(frames, axis=0).max() < 0.01

@@ -6,6 +6,7 @@ from samples import codes, fcc, galena, gap, job, measured, pulls, simulate, zin
 
 import texdebye
 from texdebye import progress
+from texdebye.io.results import save_result
 from texdebye.refine.objective import Objective
 
 ROD = {"structure": galena(), "shape": {"kind": "box", "cells": [2, 2, 5]}, "u_iso": 0.015}
@@ -249,7 +250,6 @@ def test_the_refined_job_starts_where_the_fit_ended(tmp_path):
     data = measured(textured(phase, 2, z_2_0=0.7), background={"chebyshev": 1}, **SQ)
     refine = ["scale", "background", "texture", "cell", "size", "spread", "u_iso"]
     result = texdebye.fit(job(phase | {"texture": {"order": "auto", "max_order": 4}}, data, refine))
-    from texdebye.io.results import save_result
 
     save_result(result, tmp_path, report=False)
     assert (
@@ -280,3 +280,115 @@ def test_progress_is_reported():
     with progress.listening(lambda activity, done: heard.append(activity)):
         texdebye.fit(job(textured(ROD, 2), measured(ROD, **SQ), ["scale", "texture", "u_iso"]))
     assert "Refining: stage 2 of 3" in heard
+
+
+@pytest.mark.parametrize("start", [30, 120])
+def test_small_angle_fringes_do_not_trap_the_size(start):
+    def sphere(diameter):
+        return {
+            "structure": fcc(),
+            "shape": {"kind": "sphere", "diameter": diameter},
+            "u_iso": 0.01,
+        }
+
+    data = measured(sphere(60), grid=[5, 90, 0.05], background={"chebyshev": 2}, **COUNTS)
+    result = texdebye.fit(job(sphere(start), data, ["scale", "background", "size"]))
+    assert pulls(result, {"p.diameter": 60})["p.diameter"] < 4
+
+
+@pytest.mark.parametrize("r", [0.6, 1.5])
+def test_a_cubic_fibre_leaves_its_stationary_start(r):
+    phase = {"structure": fcc(), "shape": {"kind": "sphere", "diameter": 22}, "u_iso": 0.005}
+    fibre = {"model": "march-dollase", "direction": [1, 0, 0]}
+    data = measured(phase | {"texture": fibre | {"march_r": r}}, 0.001, **SQ)
+    result = texdebye.fit(job(phase | {"texture": fibre}, data, ["scale", "texture"]))
+    assert pulls(result, {"p.march_r": r})["p.march_r"] < 4
+
+
+@pytest.mark.parametrize(
+    ("truth", "start"),
+    [
+        ({"kind": "spheroid", "diameter": 25, "length": 50}, {"diameter": 35, "length": 35}),
+        ({"kind": "spheroid", "diameter": 45, "length": 20}, {"diameter": 35, "length": 35}),
+        ({"kind": "box", "edges": [20, 30, 40]}, {"edges": [30, 30, 30]}),
+    ],
+)
+def test_equal_dimensions_of_a_cubic_crystal_come_apart(truth, start):
+    phase = {"structure": fcc(), "u_iso": 0.005}
+    data = measured(phase | {"shape": truth}, 0.0005, **SQ)
+    result = texdebye.fit(job(phase | {"shape": truth | start}, data, ["scale", "size"]))
+    assert result.datasets["d"].reduced_chi2 < 1.2
+
+
+@pytest.mark.parametrize(
+    ("truth", "written", "refine"),
+    [
+        ([0.0, 0.7, 0.3], [None] * 3, "fraction"),
+        ([0.3, 0.7, 0.0], [None] * 3, "fraction"),
+        ([0.2, 0.6, 0.2], [None, None, {"max": 0.1}], "fraction"),
+        ([0.2, 0.6, 0.2], [None, None, 0.2], "a.fraction"),
+    ],
+)
+def test_fractions_add_up_to_one(truth, written, refine, tmp_path):
+    def phases(fractions):
+        common = {"shape": {"kind": "sphere", "diameter": 15}, "u_iso": 0.01}
+        crystals = zip("abc", (fcc(), galena(), zincite()), fractions, strict=True)
+        return {name: common | {"structure": s, "fraction": f} for name, s, f in crystals}
+
+    exact = simulate({"phases": phases(truth), "datasets": {"d": SQ}})["d"]
+    noisy = np.random.default_rng(2).normal(exact.calculated, 0.01)
+    datasets = {"d": {"data": (exact.x, noisy), "kind": "sq"}}
+    result = texdebye.fit(
+        {"phases": phases(written), "datasets": datasets, "refine": ["scale", refine]}
+    )
+    found = [result.phases[name].fraction.value for name in "abc"]
+    assert sum(found) == pytest.approx(1) and "undetermined" not in codes(result)
+    if written[2] == {"max": 0.1}:
+        assert found[2] == pytest.approx(0.1, abs=1e-4)
+    else:
+        assert found == pytest.approx(truth, abs=0.01)
+    save_result(result, tmp_path, report=False)
+    again = texdebye.fit(tmp_path / "refined.yaml")
+    assert [again.phases[name].fraction.value for name in "abc"] == pytest.approx(found, abs=1e-3)
+
+
+def test_a_refined_cell_leaves_a_cut_its_atoms(tmp_path):
+    phase = {
+        "structure": fcc(),
+        "shape": {"kind": "sphere", "diameter": 15.7, "cut": True},
+        "u_iso": 0.01,
+    }
+    result = texdebye.fit(job(phase, measured(phase | {"expansion": 0.004}, **SQ), ["cell"]))
+    save_result(result, tmp_path, report=False)
+    assert (
+        gap(simulate(tmp_path / "refined.yaml")["d"].calculated, result.curves["d"].calculated)
+        < 1e-6
+    )
+
+
+def test_names_under_an_automatic_order(tmp_path):
+    phase, data = ROD | {"texture": {"order": "auto", "max_order": 4}}, measured(ROD, seed=1, **SQ)
+    with pytest.raises(texdebye.InputError, match="Did you mean 'size'"):
+        texdebye.fit(job(phase, data, ["scale", "sise"]))
+    save_result(texdebye.fit(job(phase, data, ["scale", "p.z_*"])), tmp_path, report=False)
+    assert texdebye.fit(tmp_path / "refined.yaml").summary.free == ["d.scale"]
+
+
+def test_b_may_be_named_and_tied():
+    phase = {
+        "structure": galena(),
+        "shape": ROD["shape"],
+        "b_iso": {"Pb": 1, "S": {"expr": "2 * p.b_iso.Pb"}},
+    }
+    found = texdebye.fit(job(phase, measured(ROD, **SQ), ["p.b_iso"])).parameters
+    assert found["p.u_iso.Pb"].vary
+    assert found["p.b_iso.S"].value == pytest.approx(2 * found["p.b_iso.Pb"].value)
+
+
+def test_a_foreign_peak_is_pointed_out():
+    data = measured(ROD, **SQ)
+    x, y, sigma = data["data"]
+    data["data"] = x, y + 100 * np.exp(-(((x - 5) / 0.05) ** 2)), sigma
+    result = texdebye.fit(job(textured(ROD, 2), data, ["scale", "texture"]))
+    assert any(w.code == "poor-fit" and "most at 5," in w.message for w in result.warnings)
+    assert "texture-not-needed" not in codes(result)

@@ -17,6 +17,8 @@ from texdebye.job import optics
 from texdebye.models.arrays import Array
 from texdebye.models.composition import formula
 from texdebye.models.geometry import q_of
+from texdebye.models.pairs.bragg import first_peak
+from texdebye.models.pairs.ensemble import RIPPLES_END
 from texdebye.models.pattern import Pattern
 from texdebye.models.structure import Structure
 from texdebye.refine.problem import Problem
@@ -127,7 +129,12 @@ def _model(
             else pattern.wavelengths
         )
         q = q_of(x, spectrum[0][0]) if kind == "two-theta" and spectrum else x
-        kept = (q >= _LOWEST_Q) & (q <= _HIGHEST_Q)
+        lowest = _LOWEST_Q
+        if structure.lattice is not None:
+            lowest = RIPPLES_END * first_peak(
+                structure.lattice, structure.fractional, structure.site_of
+            )
+        kept = (q >= lowest) & (q <= _HIGHEST_Q)
         kept = kept if kept.sum() > 20 else q >= 0
         unit = 10 if pattern.facts.get("file_x_unit") == "1/nm" else 1
         low, high = x[kept][[0, -1]] * unit

@@ -46,6 +46,7 @@ class BuiltDataset:
 
     model: Experiment
     pattern: Pattern
+    q: Array  # of each point; for G(r), the two limits
     observed: Array
     sigma: Array
     weights: str  # 'file', 'counts' or 'equal'
@@ -84,7 +85,9 @@ class DatasetBuilder(DatasetSection):
         geometry = self._geometry(azimuths)
 
         self.declare("scale", roles.SCALE, 1.0)
-        if kind == "gr" or spec.qbroad:
+        alone = len(self.table.job.spec.datasets) == 1  # beside G(r), the group means that one
+        asked = self.table.asks_for("qbroad" if alone else "", f"{self.name}.qbroad")
+        if kind == "gr" or spec.qbroad or asked:
             self.declare("qbroad", roles.QBROAD)
         signal, q = self._signal(kind, x, pattern, spectrum, radiation, geometry)
         self._check_q(q, radiation)
@@ -114,6 +117,7 @@ class DatasetBuilder(DatasetSection):
         return BuiltDataset(
             Experiment(kind, x, sample, signal, backgrounds, blur),
             pattern,
+            q,
             y,
             sigma,
             weights,

@@ -27,6 +27,7 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.UAdd: operator.pos,
 }
 _LONGEST = 500
+_B_NAME = re.compile(r"(\w+)\.b_iso\.(\w+)")
 _REMEDY = f"Use parameter names, numbers, pi, + - * / ** and {', '.join(_FUNCTIONS)}."
 
 
@@ -92,7 +93,8 @@ class Ties:
         for name, entry in table.entries.items():
             if entry.expr is not None:
                 with table.job.at(*entry.keys):
-                    found[name] = parse_expression(entry.expr, table.entries)
+                    in_u = _B_NAME.sub(r"(8 * pi**2 * \1.u_iso.\2)", entry.expr)
+                    found[name] = parse_expression(in_u, table.entries)
         try:
             order = list(TopologicalSorter({n: e.uses for n, e in found.items()}).static_order())
         except CycleError as error:

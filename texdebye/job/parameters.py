@@ -1,6 +1,6 @@
 """The parameters of a job: their roles, starting values, bounds and stages."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from math import inf
 
@@ -60,7 +60,14 @@ STAGES = (
     ("cell", "expansion", "zero", "displacement", "size", "qdamp", "profile", "azimuth_zero"),
     ("u_iso", "delta1", "delta2", "spread", "strain", "occupancy", "qbroad"),
 )
+_OPEN_BOUNDS = (OCCUPANCY, DELTA1, DELTA2)  # a job may widen these; the rest cannot be modelled
 GROUPS = [group for stage in STAGES for group in stage]
+
+
+def names_parameter(word: str, name: str) -> bool:
+    """Whether a word of `refine` selects `name`: by wildcard, as `p.u_iso` does, or as its B."""
+    forms = (name, name.replace(".u_iso.", ".b_iso."))
+    return any(fnmatchcase(f, word) or ("." in word and fnmatchcase(f, f"{word}.*")) for f in forms)
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,7 @@ class ParameterTable:
     job: Job
     entries: dict[str, Parameter] = field(default_factory=dict)
     derived: dict[str, str] = field(default_factory=dict)  # names that follow from another
+    higher_terms: set[str] = field(default_factory=set)  # those that 'order: auto' may bring in
 
     @property
     def has_own_stages(self) -> bool:
@@ -103,12 +111,7 @@ class ParameterTable:
         given = written or Setting()
         low = role.low if given.min is None else given.min
         high = role.high if given.max is None else given.max
-        if role.group not in (
-            "occupancy",
-            "delta1",
-            "delta2",
-            "u_iso",
-        ):  # the rest cannot be modelled
+        if role not in _OPEN_BOUNDS:
             low, high = max(low, role.low), min(high, role.high)
         value = min(max(default, low), high) if given.value is None else given.value
         if not low < high:
@@ -133,7 +136,7 @@ class ParameterTable:
             return None
         stages = self._stages()
         asked = [
-            any(fnmatchcase(name, word) or (in_group and word == role.group) for word in words)
+            any(names_parameter(word, name) or (in_group and word == role.group) for word in words)
             for words in stages
         ]
         if not any(asked) and not (written and written.vary):
@@ -147,18 +150,16 @@ class ParameterTable:
         words = [word for words in self._stages() for word in words]
         return any(word == group or word.startswith(prefix) for word in words)
 
-    def tie(self, name: str, expr: str) -> None:
-        self.entries[name] = replace(self.entries[name], expr=expr, stage=None)
-
-    def idle_groups(self, lenient: bool = False) -> list[str]:
+    def idle_groups(self) -> list[str]:
         """Groups in `refine` that this job lacks. A name that matches nothing is an error."""
+        known = self.entries.keys() | self.higher_terms
         present = {entry.role.group for entry in self.entries.values()}
         idle = []
         for index, words in enumerate(self._stages()):
             for word in words:
                 if word in GROUPS:
                     idle += [] if word in present else [word]
-                elif not lenient and not any(fnmatchcase(name, word) for name in self.entries):
+                elif not any(names_parameter(word, name) for name in known):
                     keys = ("refine", index) if self.has_own_stages else ("refine",)
                     remedy = suggest(word, [*GROUPS, *self.entries])
                     if word in self.derived:

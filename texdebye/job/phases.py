@@ -25,7 +25,7 @@ from texdebye.job.textures import declare_texture
 from texdebye.models import symmetry
 from texdebye.models.arrays import Array, Indices, Values
 from texdebye.models.cell import CELL_NAMES, Cell
-from texdebye.models.frames import Orientation, frame_about, orient
+from texdebye.models.frames import Orientation, crystal_guide, orient
 from texdebye.models.laue import CYLINDRICAL, laue_group
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.supply import Particle, Placement, Supply
@@ -98,7 +98,10 @@ class PhaseBuilder:
             crystal = self._crystal(structure, species, self.spec.shape)
             if is_cut(self.spec.shape):
                 with self._at("shape"):
-                    particle = cut_particle(self.spec.shape, crystal.structure)
+                    particle = cut_particle(self.spec.shape, structure)
+                # Cut in the file's cell, so that a refined cell does not change which atoms it has.
+                stretch = np.linalg.solve(structure.lattice, crystal.lattice)
+                particle = replace(particle, positions=particle.positions @ stretch)
 
         supply: Supply
         if particle is None:
@@ -229,9 +232,12 @@ class PhaseBuilder:
             elif crystal and crystal.has_axis:
                 axis = crystal.axes[2]
             if crystal:
-                standard = crystal.space.conventional @ crystal.lattice
-                guide = frame_about(np.cross(standard[0], standard[1]), standard)
+                own = symmetry.proper_rotations(crystal.space.cartesian(crystal.lattice))
+                guide = crystal_guide(own, crystal.space.conventional @ crystal.lattice)
             orientation = orient(rotations, imposed, axis, guide, atoms)
             lattice = crystal.lattice @ orientation.frame.T if crystal else None
             texture = declare_texture(self.name, spec, self.order, orientation, lattice, self.table)
+        if spec and spec.order not in (0, "auto") and len(texture.terms) == 1:
+            message = f"{orientation.group.symbol} has no texture term so low: raise 'order'."
+            self.notices.append(Notice("order-too-low", f"{self.name}: {message}"))
         return texture, orientation

@@ -1,6 +1,6 @@
 """The job that starts where a fit ended."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from texdebye.io.jobs import job_text
 from texdebye.job.inputs import Inputs
 from texdebye.job.job import Job, Keys
-from texdebye.job.parameters import Parameter, ParameterTable
+from texdebye.job.parameters import FRACTION, GROUPS, Parameter, ParameterTable, names_parameter
 from texdebye.job.schema import VERSION
 from texdebye.models.arrays import Values
 
@@ -30,10 +30,11 @@ def refined_settings(
             phase.pop(key, None)
         if (phase.get("texture") or {}).get("order") == "auto":
             phase["texture"] |= {"order": orders[name], "coefficients": {}}
+            settings["refine"] = _still_known(table.job.spec.refine, table)
+    fractions_vary = any(e.vary and e.role is FRACTION for e in table.entries.values())
     for entry in table.entries.values():
-        tied_by_us = entry.expr and not (entry.written and entry.written.expr)
-        if entry.written or entry.vary or (tied_by_us and entry.role.group == "fraction"):
-            _put(settings, entry.keys, _setting(entry, values[entry.name]))
+        if entry.written or entry.vary or entry.expr:
+            _put(settings, entry.keys, _setting(entry, values[entry.name], fractions_vary))
 
     embedded: dict[str, Any] = {}
     sources: list[tuple[Keys, str, Any]] = []
@@ -57,6 +58,17 @@ def refined_settings(
     return settings, embedded
 
 
+def _still_known(words: Sequence[Any], table: ParameterTable) -> list[Any]:
+    """`refine` without the terms of orders that were not chosen."""
+    return [
+        word if isinstance(word, str) else _still_known(word, table)
+        for word in words
+        if not isinstance(word, str)
+        or word in GROUPS
+        or any(names_parameter(word, n) for n in table.entries)
+    ]
+
+
 def _describe(dataset: dict[str, Any], pattern: Any) -> None:
     """Plain columns have no header, so the job must say what a pattern object did."""
     for key in ("data", "scan", "columns", "x_unit"):
@@ -73,8 +85,10 @@ def _describe(dataset: dict[str, Any], pattern: Any) -> None:
             dataset[key] = _plain(value)
 
 
-def _setting(entry: Parameter, value: float) -> Any:
+def _setting(entry: Parameter, value: float, moving: bool) -> Any:
     kept = entry.written.model_dump(exclude_none=True, exclude={"value"}) if entry.written else {}
+    if moving and entry.role is FRACTION and (entry.vary or entry.expr) and "expr" not in kept:
+        kept["vary"] = True  # any of them may have become the remainder
     value = min(max(float(f"{value:.12g}"), entry.low), entry.high)
     kept = {key: item for key, item in kept.items() if item not in (np.inf, -np.inf)}
     return {"value": value} | kept if kept else value

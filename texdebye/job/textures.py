@@ -43,6 +43,7 @@ def declare_texture(
         raise InputError("the texture has no 'order'", "Add an even number such as 6, or 'auto'.")
     highest = spec.max_order if spec.order == "auto" else spec.order
     allowed = harmonics(group.symbol, highest).names[1:]
+    table.higher_terms |= {f"{name}.{term}" for term in allowed}
     for key in spec.coefficients.keys() - set(allowed):
         problem = f"Laue group {group.symbol} has no coefficient '{key}' up to order {highest}"
         remedy = f"It has {', '.join(allowed[:24]) or 'none'}. Or change 'order' or 'symmetry'."

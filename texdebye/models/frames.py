@@ -8,6 +8,10 @@ from texdebye.models.arrays import Array
 from texdebye.models.laue import CYLINDRICAL, LaueGroup, contains, laue_group
 from texdebye.models.symmetry import identify, rotation_axes
 
+# z matters most, then x. The rest parts frames that would tie, which rounding must not decide:
+# the choice sets the meaning of every coefficient.
+_PREFERENCE = np.array([[0.1, 0.0031, 0.0017], [0.0013, 0.02, 0.0007], [0.0071, 0.0053, 1.0]])
+
 
 @dataclass(frozen=True, eq=False)
 class Orientation:
@@ -67,10 +71,22 @@ def _standard_frame(
 
     def merit(frame: Array) -> tuple[float, ...]:
         extent = np.ptp(atoms @ frame.T, axis=0).round(1) if atoms is not None else np.zeros(3)
-        nearness = (frame * (np.eye(3) if guide is None else guide)).sum(axis=1).round(6)
-        return extent[2], -extent[0], nearness[2], nearness[0]
+        return extent[2], -extent[0], _nearness(frame, np.eye(3) if guide is None else guide)
 
     return max(frames, key=merit)
+
+
+def crystal_guide(rotations: Array, conventional: Array) -> Array:
+    """The axes for a standard frame to stay near: the crystal's, or its standard cell's."""
+    group = identify(rotations)
+    if not group.dihedral or contains(group.rotations, rotations):
+        return np.eye(3)
+    frames = frame_about(np.cross(conventional[0], conventional[1]), conventional) @ rotations
+    return max(frames, key=lambda frame: _nearness(frame, np.eye(3)))
+
+
+def _nearness(frame: Array, guide: Array) -> float:
+    return float((_PREFERENCE * (frame @ guide.T)).sum())
 
 
 def frame_about(z: Array, guide: Array) -> Array:

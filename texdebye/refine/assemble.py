@@ -18,7 +18,7 @@ from texdebye.job.species import B_PER_U
 from texdebye.models.arrays import VALUE, Array, Values
 from texdebye.models.cell import CELL_NAMES
 from texdebye.models.structure import cell_from_lattice
-from texdebye.refine.diagnosis import fit_notices, job_notices
+from texdebye.refine.diagnosis import fit_notices, is_poor, job_notices
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.objective import chi_square
 from texdebye.refine.phase_results import derive, phase_result, refined_structure
@@ -64,7 +64,7 @@ def assemble(found: Findings, seconds: float) -> Result:
     active = {c.phase.name for c in fit.positivity if c.is_active(values)}
     comparison = _comparison(fit, found.untextured) if found.untextured else None
     notices = [*found.notices, *fit_notices(fit, start, uncertainty, datasets)]
-    if comparison and not comparison.texture_needed:
+    if comparison and not comparison.texture_needed and not any(map(is_poor, datasets.values())):
         message = "A random powder fits about as well: these data give no reason to refine texture."
         notices.append(Notice("texture-not-needed", message))
     if found.posterior and not found.posterior.converged:

@@ -14,6 +14,7 @@ from texdebye.refine.uncertainty import Uncertainty, runs_together
 from texdebye.result import DatasetResult
 
 _FAR = {"cell": 2 / 3, "expansion": 2 / 3, "zero": 0.5, "displacement": 0.5}  # in spans
+_POOR_RW = 0.35
 _FAR_SIZE = 4.0
 _FAR_U = 0.15  # Å²
 _HELP = {
@@ -79,6 +80,15 @@ def fit_notices(
             )
     for name in [*problem.free, *problem.ties.followers(problem.free)]:
         yield from _strays(problem, name, start[name], values)
+    for dataset in problem.datasets:
+        if is_poor(datasets[dataset.name]):
+            misfit = abs(dataset.observed - problem.curve(dataset, values)).max(axis=0)
+            yield Notice(
+                "poor-fit",
+                f"{dataset.name}: the model misses much of the data, most at "
+                f"{dataset.model.x[misfit.argmax()]:.4g}, so the values mean little. Use 'exclude' "
+                "or 'range' for foreign peaks, such as a substrate's; or check the structure.",
+            )
     for name, result in datasets.items():
         if runs_together(result.durbin_watson, result.independent_points) and result.rw > 1e-4:
             yield Notice(
@@ -87,9 +97,14 @@ def fit_notices(
                 "where 2 is random), so the model misses something. The errors allow for such "
                 "runs, but not for a wrong model.",
             )
-    for group in problem.table.idle_groups(lenient=True):
+    for group in problem.table.idle_groups():
         if group != "texture" or not any(spec.texture for spec in problem.job.spec.phases.values()):
             yield Notice("idle-group", f"'refine' names '{group}', which this job does not have.")
+
+
+def is_poor(result: DatasetResult) -> bool:
+    """A large misfit that is not just noise."""
+    return result.rw > _POOR_RW and runs_together(result.durbin_watson, result.independent_points)
 
 
 def _undetermined(problem: Problem, uncertainty: Uncertainty) -> Notice:
@@ -106,6 +121,15 @@ def _undetermined(problem: Problem, uncertainty: Uncertainty) -> Notice:
     return Notice("undetermined", message, tuple(names))
 
 
+def ran_far(problem: Problem, name: str, start: float, values: Values) -> bool:
+    group, value = problem.table.entries[name].role.group, values[name]
+    if group == "size":
+        return not 1 / _FAR_SIZE < value / start < _FAR_SIZE
+    if group == "u_iso":
+        return value > start + _FAR_U
+    return abs(value - start) > _FAR.get(group, np.inf) * problem.span(name, values)
+
+
 def _strays(problem: Problem, name: str, start: float, values: Values) -> Iterator[Notice]:
     entry, value, span = problem.table.entries[name], values[name], problem.span(name, values)
     group, unit = entry.role.group, entry.role.unit
@@ -114,10 +138,7 @@ def _strays(problem: Problem, name: str, start: float, values: Values) -> Iterat
         if abs(value - bound) <= near * min(span, entry.high - entry.low):
             message = f"{name} ran to its bound of {bound:g} {unit}".strip()
             yield Notice("at-bound", f"{message}. Fix it there, or widen the bound.", (name,))
-    far = abs(value - start) > _FAR.get(group, np.inf) * span
-    far |= group == "size" and not 1 / _FAR_SIZE < value / start < _FAR_SIZE
-    far |= group == "u_iso" and value > start + _FAR_U
-    if far:
+    if ran_far(problem, name, start, values):
         message = f"{name} ran far, from {start:.5g} to {value:.5g} {unit}".strip()
         yield Notice("far-from-start", f"{message}. Check that this is the right minimum.", (name,))
     if group == "scale" and value <= 0:

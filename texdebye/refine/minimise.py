@@ -11,9 +11,11 @@ from texdebye import progress
 from texdebye.errors import InputError, OutOfReachError
 from texdebye.models.arrays import Array, Values
 from texdebye.models.compute import duration
+from texdebye.models.pairs.ensemble import RIPPLES_END, Ensemble
 from texdebye.refine.objective import Objective, noise_levels, weighting
 from texdebye.refine.positivity import Positivity, constraints
 from texdebye.refine.problem import Problem
+from texdebye.refine.starts import rival_starts
 
 _LINEAR = ("scale", "background")
 _PLACING = ("cell", "expansion", "zero", "displacement")
@@ -44,35 +46,67 @@ class Minimiser:
         free = self.problem.free
         self.anchor = dict(self.values)
         self.positivity = constraints(self.problem, self.values)
-        plan = self._plan() if staged else []
-        self._solve_linear(plan[0][0] if plan else free, any(coarse for _, coarse in plan))
-        stages = len(plan) + 1
-        for number, (names, coarse) in enumerate(plan):
-            self._enter(f"stage {number + 1} of {stages}", number / stages)
-            linear = all(self._group(name) in _LINEAR for name in names)
-            if not (linear and self._solve_linear(names, coarse)):
-                self._descend(self.objective(names, coarse), _ROUGH, _ROUGH_EVALUATIONS)
-        self._enter(f"all {len(free)} parameters", len(plan) / stages)
+        if staged:
+            self._approach()
+        else:
+            self._solve_linear(free, coarse=False)
+        self._enter(f"all {len(free)} parameters", 0.8)
         self.converged = not free
         points = sum(d.observed.size / d.oversampling for d in self.problem.datasets)
         tolerance, budget = _FINE / points, self.problem.job.spec.options.max_evaluations
         if rough:
             tolerance, budget = max(30 * tolerance, _ROUGH / 3), _ROUGH_EVALUATIONS // 2
         for _ in range(0 if not free else 1 if rough else _ROUNDS):
-            objective, self.refusal = self.objective(free), None
+            objective, self.refusal = self.objective(self.problem.free), None
             ended, held = self._descend(objective, tolerance, budget)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
             drift = np.divide(objective.noise, noise_levels(self.problem, self.values))
             # One level only scales the weak terms; several also weigh the datasets.
             settled = drift.max() < 3 and np.ptp(np.log(drift)) < 0.05
             self.converged = ended and not held and not any(tightened)
-            if not ended or (self.converged and settled):
+            if not rough and (moved := self.problem.rebalance(self.values)):
+                self.values, self.converged = moved, False
+            elif not ended or (self.converged and settled):
                 break
 
-    def objective(self, free: Sequence[str], coarse: bool = False) -> Objective:
-        return Objective(
-            self.problem, free, dict(self.values), self.anchor, self.positivity, coarse
-        )
+    def objective(
+        self, free: Sequence[str], coarse: bool = False, lowest_q: float = 0.0
+    ) -> Objective:
+        values = dict(self.values)
+        return Objective(self.problem, free, values, self.anchor, self.positivity, coarse, lowest_q)
+
+    def _approach(self) -> None:
+        """Run the early stages from each start that is worth trying, and keep the best."""
+        starts, lowest_q = rival_starts(self.problem, self.values), self._ripples_end()
+        plan = self._plan()
+        if len(starts) == 1 and not lowest_q:
+            plan = plan[:-1]  # the last pass follows anyway
+        outcomes = []
+        for self.values in starts:
+            self._solve_linear(plan[0][0] if plan else self.problem.free, any(c for _, c in plan))
+            for number, (names, coarse) in enumerate(plan):
+                self._enter(f"stage {number + 1} of {len(plan) + 1}", 0.8 * number / len(plan))
+                linear = all(self._group(name) in _LINEAR for name in names)
+                if not (linear and self._solve_linear(names, coarse)):
+                    self._descend(
+                        self.objective(names, coarse, lowest_q), _ROUGH, _ROUGH_EVALUATIONS
+                    )
+            if lowest_q:
+                self._solve_linear(self.problem.free, coarse=False)
+            outcomes.append((np.log(noise_levels(self.problem, self.values)).sum(), self.values))
+        self.values = min(outcomes, key=lambda outcome: outcome[0])[1]
+
+    def _ripples_end(self) -> float:
+        """The Q below which small-angle fringes would trap a size; 0 if the data start above it."""
+        ends = [
+            RIPPLES_END * supply.first_peak(self.values)
+            for phase in self.problem.phases.values()
+            if isinstance(supply := phase.model.supply, Ensemble)
+            and set(supply.shape.size) & set(self.problem.free)
+        ]
+        end = min(ends, default=0.0)
+        seen = any(d.model.sample.small_angle and d.q[0] < end for d in self.problem.datasets)
+        return end if seen else 0.0
 
     def _enter(self, stage: str, done: float) -> None:
         self._stage, self._estimated = f"{self.label}: {stage}", False
@@ -89,7 +123,7 @@ class Minimiser:
         return self.problem.table.entries[name].role.group
 
     def _plan(self) -> list[tuple[list[str], bool]]:
-        """The passes before the last: their free parameters, and whether they see coarse data."""
+        """The passes in turn: their free parameters, and whether they see coarse data."""
         stage_of = {name: self.problem.table.entries[name].stage or 0 for name in self.problem.free}
         placing = min((s for n, s in stage_of.items() if self._group(n) in _PLACING), default=-1)
         plan = []
@@ -101,7 +135,7 @@ class Minimiser:
                     ([n for n in names if stage_of[n] < stage or self._group(n) in first], True)
                 )
             plan.append((names, stage < placing))
-        return plan[:-1]
+        return plan
 
     def _solve_linear(self, names: Sequence[str], coarse: bool) -> bool:
         """Scales and backgrounds need no starting values. Returns whether this settled them all."""

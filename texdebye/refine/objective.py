@@ -48,6 +48,7 @@ class Objective:
     anchor: Values
     positivity: Sequence[Positivity]
     coarse: bool = False  # see the data blurred, so that misplaced peaks still find their own
+    lowest_q: float = 0.0  # leave out the points below this
 
     def values(self, x: Sequence[float] | Array) -> dict[str, float]:
         return self.problem.ties.apply(
@@ -87,7 +88,7 @@ class Objective:
     @cached_property
     def _weightings(self) -> list[Weighting]:
         return [
-            weighting(dataset, noise, self.coarse)
+            weighting(dataset, noise, self.coarse, self.lowest_q)
             for dataset, noise in zip(self.problem.datasets, self.noise, strict=True)
         ]
 
@@ -106,9 +107,13 @@ class Objective:
         return np.array(centres), np.array(holds)
 
 
-def weighting(dataset: BuiltDataset, noise: float, coarse: bool) -> Weighting:
+def weighting(
+    dataset: BuiltDataset, noise: float, coarse: bool, lowest_q: float = 0.0
+) -> Weighting:
     factor = np.sqrt(dataset.weight / dataset.oversampling) / noise
     x, sigma = dataset.model.x, dataset.sigma
+    if dataset.model.kind != "gr" and (dataset.q < lowest_q).mean() < 0.5:
+        sigma = np.where(dataset.q < lowest_q, 1e6 * sigma.max(), sigma)
     if not coarse or dataset.model.kind == "gr":
         weights = factor / sigma * (np.exp(-(((x - x[0]) / _COARSE_REACH) ** 2)) if coarse else 1)
         return lambda curves: (curves * weights).reshape(*curves.shape[:-2], sigma.size)

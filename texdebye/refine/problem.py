@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.errors import Notice
 from texdebye.job import parameters as roles
 from texdebye.job.datasets import BuiltDataset, DatasetBuilder
 from texdebye.job.expressions import Ties
+from texdebye.job.fractions import declare_fractions, move_remainder
 from texdebye.job.inputs import Inputs, read_inputs
 from texdebye.job.job import Job
 from texdebye.job.parameters import ParameterTable
@@ -36,6 +36,7 @@ class Problem:
     ) -> None:
         self.job, self.inputs = job, inputs or read_inputs(job)
         self.table = table = ParameterTable(job)
+        self.held = 0  # parameters that another fit of these data has refined
         self.phases: dict[str, BuiltPhase] = {}
         supplies = {} if supplies is None else supplies
         for name, spec in job.spec.phases.items():
@@ -46,8 +47,9 @@ class Problem:
             self.phases[name], own = supplies[key]
             table.entries |= own.entries
             table.derived |= own.derived
+            table.higher_terms |= own.higher_terms
         self.notices = [notice for phase in self.phases.values() for notice in phase.notices]
-        self._declare_fractions()
+        self.notices += declare_fractions(table)
         models = tuple(phase.model for phase in self.phases.values())
         self.datasets = [
             DatasetBuilder(name, spec, table, models).build(
@@ -56,12 +58,11 @@ class Problem:
             for name, spec in job.spec.datasets.items()
         ]
         self.notices += [notice for dataset in self.datasets for notice in dataset.notices]
-        self.ties = Ties(table)
-        self.free = [name for name, entry in table.entries.items() if entry.vary]
+        self._read_ties()
 
-    def check_fit(self, lenient: bool) -> None:
-        """Refuse what cannot be fitted. `lenient` lets `refine` name terms of higher orders."""
-        self.table.idle_groups(lenient)
+    def check_fit(self) -> None:
+        """Refuse what cannot be fitted."""
+        self.table.idle_groups()
         for dataset in self.datasets:
             if not dataset.observed.any():
                 raise self.job.error(
@@ -143,7 +144,7 @@ class Problem:
         return slopes
 
     def untextured(self) -> "Problem":
-        """The same with every texture switched off. It shares this one's pairs."""
+        """The same with every texture switched off. It shares this one's pairs and profile."""
         plain = copy(self)
         models = {
             n: replace(p.model, texture=FreeTexture(p.model.terms)) for n, p in self.phases.items()
@@ -160,33 +161,18 @@ class Problem:
             )
             for d in self.datasets
         ]
-        idle = ("texture", "azimuth_zero")
+        idle = ("texture", "azimuth_zero", "profile")
+        plain.held = sum(self.table.entries[name].role.group == "profile" for name in self.free)
         plain.free = [name for name in self.free if self.table.entries[name].role.group not in idle]
         return plain
 
-    def _declare_fractions(self) -> None:
-        """Weight fractions. One of them is what the others leave."""
-        written = {name: spec.fraction for name, spec in self.job.spec.phases.items()}
-        if len(written) == 1:
-            return
-        stated = {name: s.value for name, s in written.items() if s and s.value is not None}
-        left, unstated = 1 - sum(stated.values()), len(written) - len(stated)
-        if left < -1e-6 or (not unstated and left > 1e-6):
-            problem = f"the fractions add up to {1 - left:g}"
-            raise self.job.error(("phases",), problem, "Make that 1, or leave one of them out.")
-        for name, setting in written.items():
-            share, keys = max(left, 0) / max(unstated, 1), ("phases", name, "fraction")
-            self.table.add(f"{name}.fraction", roles.FRACTION, share, setting, keys)
-        entries = [self.table.entries[f"{name}.fraction"] for name in written]
-        loose = [
-            e for e in entries if not (e.written and (e.written.expr or e.written.vary is not None))
-        ]
-        if not any(entry.vary for entry in entries) and unstated > 1:
-            message = (
-                "The phases' fractions are neither given nor refined, so they are taken as equal."
-            )
-            self.notices.append(Notice("assumed", message))
-        rest = [e for e in loose if not e.vary] or loose or [e for e in entries if e.vary]
-        if rest:
-            others = " - ".join(entry.name for entry in entries if entry is not rest[-1])
-            self.table.tie(rest[-1].name, f"1 - {others}")
+    def rebalance(self, values: Values) -> dict[str, float] | None:
+        """New values, if another phase had to become the remainder of the fractions."""
+        if (moved := move_remainder(self.table, values)) is None:
+            return None
+        self._read_ties()
+        return self.ties.apply(moved)
+
+    def _read_ties(self) -> None:
+        self.ties = Ties(self.table)
+        self.free = [name for name, entry in self.table.entries.items() if entry.vary]

@@ -8,6 +8,7 @@ from texdebye.job.inputs import Inputs
 from texdebye.job.job import Job
 from texdebye.models.arrays import Values
 from texdebye.models.harmonics import harmonics
+from texdebye.refine.diagnosis import ran_far
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.objective import chi_square, noise_levels
 from texdebye.refine.problem import Problem, Supplies
@@ -20,7 +21,7 @@ def criterion(problem: Problem, values: Values) -> float:
     """BIC, with the noise unknown and counting independent points only. Lower is better."""
     points = np.array([d.weight * d.observed.size / d.oversampling for d in problem.datasets])
     misfit = 2 * points @ np.log(noise_levels(problem, values))
-    return float(misfit + len(problem.free) * np.log(points.sum()))
+    return float(misfit + (len(problem.free) + problem.held) * np.log(points.sum()))
 
 
 def overall_rw(problem: Problem, values: Values) -> float:
@@ -42,18 +43,18 @@ def choose_orders(
     }
     orders = dict.fromkeys(limits, 0)
     best = start(Problem(job, inputs, orders, supplies), {}, "Refining")
-    best.problem.check_fit(lenient=bool(limits))
+    best.problem.check_fit()
     best.run()
     tables = {}
     for name, limit in limits.items():
         last, symbol = best, best.problem.phases[name].orientation.group.symbol
         trials = [_trial(0, best)]
-        lowest = 0
+        lowest, steady = 0, False
         for order in np.unique(harmonics(symbol, limit).orders[1:]).tolist():
             if len(trials) - 1 - lowest >= _LOOK_AHEAD:
                 break
             problem = Problem(job, inputs, orders | {name: order}, supplies)
-            last = _best_of(problem, last, f"Order {order}", start)
+            last, steady = _best_of(problem, last, steady, f"Order {order}", start)
             trials.append(_trial(order, last))
             if trials[-1].bic < trials[lowest].bic:
                 best, lowest, orders[name] = last, len(trials) - 1, order
@@ -72,17 +73,25 @@ def fit_untextured(textured: Minimiser) -> Minimiser:
 def _best_of(
     problem: Problem,
     last: Minimiser,
+    steady: bool,
     label: str,
     start: Callable[[Problem, Values, str], Minimiser],
-) -> Minimiser:
-    """Go on from the last order; but with too little texture, that fit may have run astray."""
+) -> tuple[Minimiser, bool]:
+    """Go on from the last order; but with too little texture, that fit may have run astray.
+
+    So start afresh too, until both agree on sensible values. Returns the better, and if they do.
+    """
     onward = start(problem, last.values, label)
     onward.run(staged=False)
-    if not any(problem.table.entries[name].role.group in ("cell", "size") for name in problem.free):
-        return onward
+    groups = {problem.table.entries[name].role.group for name in problem.free}
+    if steady or not groups & {"cell", "size"}:
+        return onward, True
     afresh = start(problem, {}, label)
     afresh.run()
-    return min(onward, afresh, key=lambda fit: criterion(problem, fit.values))
+    first, second = (criterion(problem, fit.values) for fit in (onward, afresh))
+    starts = problem.starting_values()
+    astray = any(ran_far(problem, name, starts[name], onward.values) for name in problem.free)
+    return onward if first <= second else afresh, abs(first - second) < 1 and not astray
 
 
 def _trial(order: int, fit: Minimiser) -> OrderTrial:

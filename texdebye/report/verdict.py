@@ -68,6 +68,8 @@ def _need_of_texture(summary: Summary) -> list[str]:
     plain = summary.untextured
     if plain is None:
         return []
+    if not plain.texture_needed and any(w.code == "poor-fit" for w in summary.warnings):
+        return ["So poor a fit cannot tell whether texture is needed."]
     several = len(summary.datasets) > 1
     changes = ", ".join(
         f"{plain.rw[name]:.3g} in place of {dataset.rw:.3g}{f' for {name}' * several}"

@@ -63,7 +63,7 @@ class Fitter:
             try:
                 check_job(job)
                 problem = Problem(job, self.plan.inputs_with(pattern, False), orders, self.supplies)
-                problem.check_fit(lenient=bool(orders))
+                problem.check_fit()
                 for dataset in problem.datasets:
                     problem.curve(dataset, problem.starting_values())
                 return Passed(pattern.facts, len(patterns))

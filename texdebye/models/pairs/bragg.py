@@ -30,6 +30,14 @@ def partial_amplitudes(indices: Indices, fractional: Array, species: Indices) ->
     return amplitudes
 
 
+def first_peak(lattice: Array, fractional: Array, species: Indices) -> float:
+    """The Q (1/Å) of the lowest reflection that is not extinct."""
+    reach = 4.1 * 2 * np.pi / abs(np.linalg.det(lattice)) ** (1 / 3)
+    indices, vectors = reflections(lattice, reach)
+    present = abs(partial_amplitudes(indices, fractional, species)).max(axis=1) > 1e-3
+    return float(np.linalg.norm(vectors[present], axis=1).min(initial=reach))
+
+
 def bragg_curves(
     lattice: Array, fractional: Array, species: Indices, terms: Harmonics, strain: float, q: Array
 ) -> Array:

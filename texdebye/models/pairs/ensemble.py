@@ -13,6 +13,7 @@ from texdebye.models.cell import Placement
 from texdebye.models.compute import Effort, in_threads, thread_count
 from texdebye.models.harmonics import Harmonics
 from texdebye.models.memo import Memo
+from texdebye.models.pairs.bragg import first_peak
 from texdebye.models.pairs.classes import SHORT, ClassGrid, DistanceClasses, grid_step
 from texdebye.models.pairs.continuum import Weight, continuum_classes
 from texdebye.models.pairs.supply import View
@@ -26,6 +27,7 @@ from texdebye.models.pairs.vectors import (
 from texdebye.models.solids import Solid
 
 CUTOFF = 1e-5  # of the overlap; what it drops is about 3e-5 of a peak's height
+RIPPLES_END = 0.6  # of the first peak's Q: where small-angle fringes stop mattering
 _CHUNK = 16384
 _ROOM = 1.06  # listed beyond what is needed, so that small changes of size reuse the list
 _BULK = 1e12  # Å
@@ -81,6 +83,10 @@ class Ensemble:
     def classes(self, values: Values, view: View) -> DistanceClasses:
         key = (view, *(values[name] for name in self.parameters))
         return self._classes.get(key, lambda: self._count(values, view))
+
+    def first_peak(self, values: Values) -> float:
+        """In 1/Å."""
+        return first_peak(self.primitive @ self.lattice(values), self.fractional, self.species)
 
     def shape_axes(self, values: Values) -> Array:
         """The solid's own axes (rows) in the standard frame."""
