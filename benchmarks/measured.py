@@ -26,7 +26,9 @@ def fit(job):
     result = texdebye.fit(job)
     result.save(Path(job).with_suffix(""))
     found = {name[2:]: p for name, p in result.parameters.items() if p.vary}
-    values = [f"{n} {with_error(found[n].value, found[n].stderr)}" for n in SHOWN if n in found]
+    loose = {n for w in result.warnings if w.code == "undetermined" for n in w.parameters}
+    shown = [name for name in SHOWN if name in found and f"p.{name}" not in loose]
+    values = [f"{n} {with_error(found[n].value, found[n].stderr)}" for n in shown]
     harness.answer(seconds=time.perf_counter() - began, rw=result.datasets["d"].rw, values=values)
 
 

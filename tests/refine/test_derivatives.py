@@ -33,6 +33,7 @@ PHASES = {
     },
 }
 COMMON = {"wavelength": 0.9, "geometry": "flat-plate", "scale": 1.3, "background": {"chebyshev": 1}}
+COMMON["qbroad"] = {"vary": False}  # so that one phase has widths that do not vary with distance
 DATASETS = [
     {"grid": [1, 9, 0.05], "kind": "sq"},
     {"grid": [1, 9, 0.02], "kind": "iq", "smooth": 0.05},

@@ -392,3 +392,10 @@ def test_a_foreign_peak_is_pointed_out():
     result = texdebye.fit(job(textured(ROD, 2), data, ["scale", "texture"]))
     assert any(w.code == "poor-fit" and "most at 5," in w.message for w in result.warnings)
     assert "texture-not-needed" not in codes(result)
+
+
+def test_a_size_that_sits_on_a_fringe_is_doubted():
+    shape = {"kind": "sphere", "diameter": 60}
+    phase = {"structure": fcc(), "u_iso": 0.01, "shape": shape}
+    data = measured(phase | {"expansion": 0.002}, 1e-4, grid=[5, 50, 0.02], **COUNTS)
+    assert "size-fringes" in codes(texdebye.fit(job(phase, data, ["scale", "size"])))

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -54,4 +56,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a legacy console cannot show Å or χ²
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(20_000)  # the libraries make a million objects as they load, and no garbage
+    atexit.register(gc.freeze)  # nor need they be searched once more at the end
     app(prog_name="texdebye")

@@ -7,6 +7,7 @@ import numpy as np
 from texdebye.errors import Notice
 from texdebye.models.arrays import Values
 from texdebye.models.density import lowest_directions
+from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.texture import FibreTexture
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
@@ -14,6 +15,7 @@ from texdebye.refine.uncertainty import Uncertainty, runs_together
 from texdebye.result import DatasetResult
 
 _FAR = {"cell": 2 / 3, "expansion": 2 / 3, "zero": 0.5, "displacement": 0.5}  # in spans
+_TOO_PRECISE = 2e-3  # relative error of a size, from a model that misses the data
 _POOR_RW = 0.35
 _FAR_SIZE = 4.0
 _FAR_U = 0.15  # Å²
@@ -97,9 +99,29 @@ def fit_notices(
                 "where 2 is random), so the model misses something. The errors allow for such "
                 "runs, but not for a wrong model.",
             )
+    misfit = any(runs_together(d.durbin_watson, d.independent_points) for d in datasets.values())
+    if uncertainty and misfit and (locked := _locked_sizes(problem, values, uncertainty)):
+        yield Notice(
+            "size-fringes",
+            f"With no spread the model has fringes, and {', '.join(locked)} may have locked onto "
+            "one. So small an error is then not real: refine 'spread', or try another start.",
+            locked,
+        )
     for group in problem.table.idle_groups():
         if group != "texture" or not any(spec.texture for spec in problem.job.spec.phases.values()):
             yield Notice("idle-group", f"'refine' names '{group}', which this job does not have.")
+
+
+def _locked_sizes(problem: Problem, values: Values, uncertainty: Uncertainty) -> tuple[str, ...]:
+    errors = dict(zip(problem.free, uncertainty.errors, strict=True))
+    supplies = [phase.model.supply for phase in problem.phases.values()]
+    return tuple(
+        name
+        for shape in (supply.shape for supply in supplies if isinstance(supply, Ensemble))
+        if all(values[spread] < 0.02 for spread in shape.spread)
+        for name in dict.fromkeys(shape.size)
+        if errors.get(name, np.inf) < _TOO_PRECISE * values[name]
+    )
 
 
 def is_poor(result: DatasetResult) -> bool:

@@ -16,6 +16,7 @@ from texdebye.refine.objective import Objective, noise_levels, weighting
 from texdebye.refine.positivity import Positivity, constraints
 from texdebye.refine.problem import Problem
 from texdebye.refine.starts import rival_starts
+from texdebye.refine.uncertainty import durbin_watson
 
 _LINEAR = ("scale", "background")
 _PLACING = ("cell", "expansion", "zero", "displacement")
@@ -23,7 +24,7 @@ _ROUGH = 3e-3  # the relative gain in χ² that ends an early stage
 _ROUGH_EVALUATIONS = 25
 _FINE = 0.03  # the gain in χ² itself that ends the last
 _ROUNDS = 16
-_USUAL_STEPS, _SLOW = 8, 5.0  # in a stage; seconds
+_USUAL_STEPS, _SLOW = 10, 5.0  # in a stage; seconds
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Minimiser:
     positivity: list[Positivity] = field(default_factory=list)
     anchor: Values = field(default_factory=dict)
     _stage: str = ""
-    _estimated: bool = False
+    _steps: int = 0
 
     def run(self, staged: bool = True, rough: bool = False) -> None:
         """`staged` is for a start that may be far off. A `rough` fit is only to compare with."""
@@ -58,11 +59,13 @@ class Minimiser:
             tolerance, budget = max(30 * tolerance, _ROUGH / 3), _ROUGH_EVALUATIONS // 2
         for _ in range(0 if not free else 1 if rough else _ROUNDS):
             objective, self.refusal = self.objective(self.problem.free), None
-            ended, held = self._descend(objective, tolerance, budget)
+            slack = 1.0 if rough else self._widening()
+            ended, held = self._descend(objective, slack * tolerance, budget)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
             drift = np.divide(objective.noise, noise_levels(self.problem, self.values))
             # One level only scales the weak terms; several also weigh the datasets.
             settled = drift.max() < 3 and np.ptp(np.log(drift)) < 0.05
+            settled = settled and slack < 3 * self._widening()
             self.converged = ended and not held and not any(tightened)
             if not rough and (moved := self.problem.rebalance(self.values)):
                 self.values, self.converged = moved, False
@@ -108,16 +111,29 @@ class Minimiser:
         seen = any(d.model.sample.small_angle and d.q[0] < end for d in self.problem.datasets)
         return end if seen else 0.0
 
+    def _widening(self) -> float:
+        """Roughly the factor by which runs in the residuals widen the variances."""
+        statistic = max(
+            durbin_watson(
+                (self.problem.curve(d, self.values) - d.observed) / d.sigma, d.oversampling
+            )
+            for d in self.problem.datasets
+        )
+        return min(max((4 - statistic) / (statistic + 1e-9), 1.0), 100.0)
+
     def _enter(self, stage: str, done: float) -> None:
-        self._stage, self._estimated = f"{self.label}: {stage}", False
+        self._stage, self._steps = f"{self.label}: {stage}", 0
         progress.report(self._stage, done)
 
     def _announce(self, seconds_a_step: float) -> None:
         """Say how long a slow stage should take, once its first step has shown the pace."""
-        seconds = _USUAL_STEPS * seconds_a_step
-        if not self._estimated and seconds > _SLOW:
-            self._estimated, self._stage = True, f"{self._stage}, about {duration(seconds)}"
-        progress.report(self._stage)
+        self._steps += 1
+        if self._steps == 1 and (seconds := _USUAL_STEPS * seconds_a_step) > _SLOW:
+            progress.report(
+                f"{self._stage}: about {duration(seconds)} for the usual {_USUAL_STEPS} steps"
+            )
+        else:
+            progress.report(f"{self._stage}, step {self._steps}")
 
     def _group(self, name: str) -> str:
         return self.problem.table.entries[name].role.group
