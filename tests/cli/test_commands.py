@@ -79,7 +79,9 @@ def test_exit_statuses_and_earlier_results(run):
     run("example", "pbs-rod", ".")
     text = Path("job.yaml").read_text(encoding="utf-8")
     Path("short.yaml").write_text(
-        text.replace("[scale, u_iso, texture]", "[[u_iso]]\noptions: {max_evaluations: 1}"),
+        text.replace(
+            "[scale, u_iso, texture]", "[[scale, u_iso, texture]]\noptions: {max_evaluations: 1}"
+        ),
         encoding="utf-8",
     )
     assert "did not converge" in run("fit", "short.yaml", "--out", "out", "--no-report", status=1)

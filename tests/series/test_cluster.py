@@ -137,5 +137,5 @@ def test_no_scheduler_and_no_dask(monkeypatch):
         with pytest.raises(InputError, match="empty"):
             cluster.ClusterPool(b"", "")
         monkeypatch.setitem(sys.modules, "distributed", None)
-        with pytest.raises(InputError, match=r"texdebye\[dask\]"):
+        with pytest.raises(InputError, match=r"dask\[distributed\]"):
             cluster.ClusterPool(b"", address)

@@ -89,7 +89,8 @@ def fit_notices(
                 "poor-fit",
                 f"{dataset.name}: the model misses much of the data, most at "
                 f"{dataset.model.x[misfit.argmax()]:.4g}, so the values mean little. Use 'exclude' "
-                "or 'range' for foreign peaks, such as a substrate's; or check the structure.",
+                "or 'range' for foreign peaks, such as a substrate's. Else check the structure, "
+                "and whether the sample has a texture that is not refined.",
             )
     for name, result in datasets.items():
         if runs_together(result.durbin_watson, result.independent_points) and result.rw > 1e-4:
