@@ -12,6 +12,7 @@ from texdebye.models.arrays import Array
 from texdebye.models.structure import Structure
 
 VERSION = 1
+POOR_RW = 0.35  # above this, unless it is noise, the model misses much of the data
 Vector = tuple[float, float, float]
 Matrix = list[list[float]]
 

@@ -85,8 +85,8 @@ class PhaseBuilder:
         with self._at("shape"):
             structure = self._as_shape_needs(structure)
         kinds, of_site = declare_species(self.name, self.spec, structure, self.table, self.notices)
-        for key in ("expansion", "strain", "delta1", "delta2"):
-            role, keys = getattr(roles, key.upper()), ("phases", self.name, key)
+        for role in (roles.EXPANSION, roles.STRAIN, roles.DELTA1, roles.DELTA2):
+            key, keys = role.group, ("phases", self.name, role.group)
             self.table.add(f"{self.name}.{key}", role, 0.0, getattr(self.spec, key), keys)
 
         site_parameters = [kinds[index][1:] for index in of_site]
@@ -187,7 +187,7 @@ class PhaseBuilder:
         solid = shape.at({name: entry.value for name, entry in self.table.entries.items()})
         same, space, axes = equal_edges(shape, self.table), crystal.space, crystal.axes
         operations = space.cartesian(crystal.lattice)
-        proper = operations * np.sign(np.linalg.det(operations))[:, None, None]
+        proper = symmetry.as_proper(operations)
         kept = np.array([solid.unchanged_by(axes @ turn @ axes.T, same) for turn in proper])
         texture, orientation = self._texture(symmetry.proper_rotations(proper[kept]), crystal, None)
         kept &= texture.terms.unchanged_by(orientation.frame @ operations @ orientation.frame.T)

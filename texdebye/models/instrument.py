@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import Chebyshev, chebyshev
+from numpy.polynomial import Chebyshev
 from numpy.polynomial.legendre import leggauss
 from scipy import fft
 
 from texdebye.models.arrays import Array
 from texdebye.models.geometry import Geometry
+from texdebye.models.log_interpolation import log_interpolation
 
 PROFILE_NAMES = ("u", "v", "w", "eta", "eta_slope")
+_ACCURACY = 6e-6  # of the profile, between its widths
 
 
 def polarisation_factor(two_theta: Array, in_plane: float) -> Array:
@@ -89,18 +91,13 @@ class Profile:
 
         The profile is interpolated between a few widths, each of which takes one FFT.
         """
-        logs = np.log(self.fwhm(two_theta, least))
-        middle, half = (logs.max() + logs.min()) / 2, max(np.ptp(logs) / 2, 1e-9)
-        count = int(np.ceil(12 / np.arcsinh(np.pi / (4 * half))))
-        roots = np.cos((np.arange(count) + 0.5) * np.pi / count)
-        shares = chebyshev.chebvander((logs - middle) / half, count - 1)
-        shares = shares @ np.linalg.inv(chebyshev.chebvander(roots, count - 1))
+        widths, shares = log_interpolation(self.fwhm(two_theta, least), np.pi / 4, _ACCURACY)
         lorentzian = np.clip(self.eta + self.eta_slope * two_theta, 0, 1)
         frequency = (
             np.pi * np.arange(len(two_theta)) / (len(two_theta) * (two_theta[1] - two_theta[0]))
         )
         spectrum = np.zeros_like(curves)
-        for width, share in zip(np.exp(middle + half * roots), shares.T, strict=True):
+        for width, share in zip(widths, shares.T, strict=True):
             phase = width * frequency
             spectrum += fft.dct(curves * (share * lorentzian)) * np.exp(-phase / 2)
             gaussian = np.exp(-(phase**2) / (16 * np.log(2)))

@@ -62,9 +62,14 @@ def chemical_species(structure: Structure) -> Indices:
     return np.array([numbers[key] for key in keys])[structure.site_of]
 
 
+def as_proper(operations: Array) -> Array:
+    """Each improper operation combined with the inversion."""
+    return operations * np.sign(np.linalg.det(operations))[:, None, None]
+
+
 def proper_rotations(operations: Array) -> Array:
-    """The distinct rotations left when each improper operation is combined with the inversion."""
-    proper = operations * np.sign(np.linalg.det(operations))[:, None, None]
+    """The distinct rotations of the Laue group that these operations make."""
+    proper = as_proper(operations)
     proper = proper[np.sort(np.unique(proper.round(4) + 0.0, axis=0, return_index=True)[1])]
     same = abs(proper[:, None] - proper[None]).max(axis=(2, 3)) < 1e-2
     return proper[same.argmax(axis=1) == np.arange(len(proper))]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from texdebye.models.arrays import Array, Indices
+from texdebye.models.log_interpolation import log_interpolation
 from texdebye.models.pairs.classes import COINCIDENT
 from texdebye.models.transform import Sampled, bessel_sums
 
@@ -47,7 +48,9 @@ def damped_bessel_sums(
 
     The damping is interpolated between a few variances, each of which takes one transform.
     """
-    nodes, shares = _interpolation(variances, q_max)
+    floor = 4 / q_max**2  # in log(variance + floor), the damping is bounded for every Q at once
+    nodes, shares = log_interpolation(variances + floor, np.pi / 2, _ACCURACY)
+    nodes = nodes - floor
     rising = np.argsort(orders, kind="stable")
     batch = max(1, _COLUMNS_AT_ONCE // len(nodes))
     parts = []
@@ -59,21 +62,3 @@ def damped_bessel_sums(
         by_node = sums.values.reshape(len(damping), len(chosen), len(nodes))
         parts.append(np.einsum("qcn,qn->qc", by_node, damping))
     return Sampled(step, np.ascontiguousarray(np.hstack(parts)[:, np.argsort(rising)]))
-
-
-def _interpolation(variances: Array, q_max: float) -> tuple[Array, Array]:
-    """Chebyshev nodes in log(variance + floor), and each distance's share in each node.
-
-    In that variable the damping is bounded in a strip of half-width π/2 for every Q at once,
-    which fixes how many nodes are needed.
-    """
-    floor = 4 / q_max**2
-    logs = np.log(variances + floor)
-    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
-    if half < 1e-12:
-        return variances[:1], np.ones((len(variances), 1))
-    count = int(np.ceil(-np.log(_ACCURACY) / np.arcsinh(np.pi / (2 * half))))
-    roots = np.cos((np.arange(count) + 0.5) * np.pi / count)
-    at_roots = np.polynomial.chebyshev.chebvander(roots, count - 1)
-    shares = np.polynomial.chebyshev.chebvander((logs - middle) / half, count - 1)
-    return np.exp(middle + half * roots) - floor, shares @ np.linalg.inv(at_roots)

@@ -12,11 +12,10 @@ from texdebye.models.texture import FibreTexture
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
 from texdebye.refine.uncertainty import Uncertainty, runs_together
-from texdebye.result import DatasetResult
+from texdebye.result import POOR_RW, DatasetResult
 
 _FAR = {"cell": 2 / 3, "expansion": 2 / 3, "zero": 0.5, "displacement": 0.5}  # in spans
 _TOO_PRECISE = 2e-3  # relative error of a size, from a model that misses the data
-_POOR_RW = 0.35
 _FAR_SIZE = 4.0
 _FAR_U = 0.15  # Å²
 _HELP = {
@@ -127,7 +126,7 @@ def _locked_sizes(problem: Problem, values: Values, uncertainty: Uncertainty) ->
 
 def is_poor(result: DatasetResult) -> bool:
     """A large misfit that is not just noise."""
-    return result.rw > _POOR_RW and runs_together(result.durbin_watson, result.independent_points)
+    return result.rw > POOR_RW and runs_together(result.durbin_watson, result.independent_points)
 
 
 def _undetermined(problem: Problem, uncertainty: Uncertainty) -> Notice:

@@ -85,7 +85,8 @@ class Minimiser:
         if len(starts) == 1 and not lowest_q:
             plan = plan[:-1]  # the last pass follows anyway
         outcomes = []
-        for self.values in starts:
+        for start in starts:
+            self.values = start
             self._solve_linear(plan[0][0] if plan else self.problem.free, any(c for _, c in plan))
             for number, (names, coarse) in enumerate(plan):
                 self._enter(f"stage {number + 1} of {len(plan) + 1}", 0.8 * number / len(plan))
@@ -241,6 +242,5 @@ class Minimiser:
             except OutOfReachError as refusal:
                 self.refusal = refusal
                 return False, False
-        return bool(outcome.success and not outcome.aborted), any(
-            map(self._is_held, objective.free, leashes)
-        )
+        held = any(map(self._is_held, objective.free, leashes))
+        return bool(outcome.success and not outcome.aborted), held

@@ -3,9 +3,8 @@
 import numpy as np
 
 from texdebye.report.numbers import indices, with_error
-from texdebye.result import DatasetResult, PhaseResult, Posterior, Summary
+from texdebye.result import POOR_RW, DatasetResult, PhaseResult, Posterior, Summary
 
-_POOR_RW = 0.35
 _STRENGTHS = ((1.02, "all but random"), (1.2, "weak"), (3.0, "moderate"), (np.inf, "strong"))
 
 
@@ -48,7 +47,7 @@ def _convergence(summary: Summary) -> str:
 def _quality(name: str, dataset: DatasetResult) -> str:
     figures = f"Rw = {dataset.rw:.3g}"
     if dataset.weights == "equal":
-        poor = "the model misses much of the data" if dataset.rw > _POOR_RW else ""
+        poor = "the model misses much of the data" if dataset.rw > POOR_RW else ""
         opening = f"{poor} ({figures})" if poor else figures
         return f"{name}: {opening}. The data have no uncertainties, so χ² has no scale."
     chi2, chance = dataset.reduced_chi2, 3 * (2 / max(dataset.independent_points, 1)) ** 0.5
@@ -57,7 +56,7 @@ def _quality(name: str, dataset: DatasetResult) -> str:
         words = "the misfit is smaller than the uncertainties, which may be overstated"
     elif chi2 < max(1.3, 1 + chance):
         words = "the misfit is about as large as the noise"
-    elif dataset.rw > _POOR_RW:
+    elif dataset.rw > POOR_RW:
         words = "the model misses much of the data"
     else:
         words = f"the misfit is {chi2**0.5:.1f} times the noise"
