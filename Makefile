@@ -15,9 +15,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
-schema: $(VENV)/.plain  ## after a change to texdebye/job/schema.py
-	$(BIN)/python -m texdebye.job.schema > texdebye/job.schema.json
+schema: $(VENV)/.plain  ## after a change to texdebye/job/schema/
+	$(BIN)/python -m texdebye.job.schema.whole > texdebye/job.schema.json
 
 figures: demo  ## the README's pictures
 	cp demo/fit/rod.png docs/images/fit.png

@@ -58,7 +58,7 @@ def platinum_fit(file, repeats):
 
 def model_and_jacobian(repeats):
     """Of the paper's rod, by scale, both u and all 15 terms, at new values each time."""
-    from texdebye.api import as_job
+    from texdebye.job.files import as_job
     from texdebye.refine.problem import Problem
 
     job = rod_job(5, coefficients=COEFFICIENTS, grid=[1.01, 25, 0.01])

@@ -54,7 +54,7 @@ def best_time(work, repeats, before=lambda: None):
 def time_simulation(job, repeats):
     """With compiled kernels and an empty cache of classes. Returns the time and the curve."""
     import texdebye
-    from texdebye.io.cache import clear_cache
+    from texdebye.refine.building.cache import clear_cache
 
     def simulate():
         return texdebye.simulate(job)["d"].calculated

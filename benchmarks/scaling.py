@@ -62,8 +62,8 @@ JOBS = {
 
 
 def cut_classes(cells, repeats):
-    from texdebye.models.harmonics import harmonics
     from texdebye.models.pairs.particle import particle_classes
+    from texdebye.models.texture.harmonics import harmonics
 
     symbols, positions = harness.rod(cells)
     species, terms = (symbols == "S").astype(int), harmonics("4/mmm", 12)
@@ -75,7 +75,7 @@ def measure(series, size, repeats):
     if series == "cut_classes":
         return cut_classes(size, repeats)
     import texdebye
-    from texdebye.io.cache import clear_cache
+    from texdebye.refine.building.cache import clear_cache
 
     texdebye.simulate(JOBS[series](SERIES[series][2][0])[1])  # compiles the kernels
     shown, job = JOBS[series](size)

@@ -19,7 +19,7 @@ import psutil
 from ase.build import bulk
 
 import texdebye
-from texdebye.io.jobs import job_text
+from texdebye.job.files import job_text
 
 OPTICS = {"kind": "two-theta", "wavelength": 1.0, "polarisation": "none"}
 OPTICS |= {"geometry": "bragg-brentano"}

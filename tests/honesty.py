@@ -3,8 +3,9 @@
 import numpy as np
 from samples import curve, galena, job, measured
 
-from texdebye.api import as_job, fit_inputs
-from texdebye.job.inputs import read_inputs
+from texdebye.job.files import as_job
+from texdebye.refine.building.inputs import read_inputs
+from texdebye.refine.fitting import fit_inputs
 
 ROD = {"structure": galena(), "shape": {"kind": "box", "cells": [3, 3, 7]}}
 U_ISO = {"Pb": 0.018, "S": 0.012}

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from texdebye.models.numerics.transform import bessel_sums, sampling_step
 from texdebye.models.pairs.classes import COINCIDENT, DistanceClasses
-from texdebye.models.transform import bessel_sums, sampling_step
 
 FCC = np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]) / 2
 HEXAGONAL = np.array([[1, 0, 0], [-0.5, 0.75**0.5, 0], [0, 0, 1]])

@@ -7,8 +7,8 @@ import ase.spacegroup
 import numpy as np
 
 import texdebye
-from texdebye.api import as_job
-from texdebye.models.laue import laue_group
+from texdebye.job.files import as_job
+from texdebye.models.crystal.laue import laue_group
 from texdebye.refine.problem import Problem
 
 

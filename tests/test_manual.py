@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import texdebye
 from texdebye.cli import app
 from texdebye.job import schema
-from texdebye.job.parameters import GROUPS
+from texdebye.refine.building.roles import GROUPS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}

@@ -6,19 +6,19 @@ The names in `__all__` are the public interface. They load on first use, to keep
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from texdebye.version import __version__ as __version__
 
 _HOMES = {
-    "fit": "api",
-    "simulate": "api",
-    "fit_series": "series",
-    "load_job": "io.jobs",
-    "load_result": "io.results",
+    "fit": "api.fitting",
+    "simulate": "api.fitting",
+    "fit_series": "api.series",
+    "load_job": "job.files",
+    "load_result": "api.result",
     "read_pattern": "io.patterns",
     "read_structure": "io.structures",
-    "set_threads": "models.compute",
-    "Result": "result",
-    "Curves": "result",
+    "set_threads": "models.numerics.compute",
+    "Result": "api.result",
+    "Curves": "results.records",
     "InputError": "errors",
     "FitInterrupted": "errors",
     "TexdebyeWarning": "errors",
@@ -26,19 +26,19 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from texdebye.api import fit as fit
-    from texdebye.api import simulate as simulate
+    from texdebye.api.fitting import fit as fit
+    from texdebye.api.fitting import simulate as simulate
+    from texdebye.api.result import Result as Result
+    from texdebye.api.result import load_result as load_result
+    from texdebye.api.series import fit_series as fit_series
     from texdebye.errors import FitInterrupted as FitInterrupted
     from texdebye.errors import InputError as InputError
     from texdebye.errors import TexdebyeWarning as TexdebyeWarning
-    from texdebye.io.jobs import load_job as load_job
     from texdebye.io.patterns import read_pattern as read_pattern
-    from texdebye.io.results import load_result as load_result
     from texdebye.io.structures import read_structure as read_structure
-    from texdebye.models.compute import set_threads as set_threads
-    from texdebye.result import Curves as Curves
-    from texdebye.result import Result as Result
-    from texdebye.series import fit_series as fit_series
+    from texdebye.job.files import load_job as load_job
+    from texdebye.models.numerics.compute import set_threads as set_threads
+    from texdebye.results.records import Curves as Curves
 
 
 def __getattr__(name: str) -> Any:

@@ -4,10 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from os import PathLike
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from texdebye.result import Result
+from typing import Any
 
 
 class InputError(ValueError):
@@ -36,7 +33,7 @@ class OutOfReachError(InputError):
 class FitInterrupted(KeyboardInterrupt):
     """Ctrl-C during a fit. `result` holds the best parameters so far."""
 
-    def __init__(self, result: "Result") -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__()
         self.result = result
 

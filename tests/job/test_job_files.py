@@ -11,7 +11,7 @@ from samples import gap, simulate, write_cif
 
 import texdebye
 from texdebye.errors import InputError
-from texdebye.job.schema import json_schema
+from texdebye.job.schema.whole import json_schema
 
 JOB = """\
 version: 1

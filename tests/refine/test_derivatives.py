@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from samples import cluster_with, fcc, gap, zincite
 
-from texdebye.api import as_job
-from texdebye.job.parameters import GROUPS
+from texdebye.job.files import as_job
+from texdebye.refine.building.roles import GROUPS
 from texdebye.refine.problem import Problem
 
 PHASES = {

@@ -6,8 +6,8 @@ from samples import codes, fcc, galena, gap, job, measured, pulls, simulate, zin
 
 import texdebye
 from texdebye import progress
-from texdebye.io.results import save_result
 from texdebye.refine.objective import Objective
+from texdebye.report.saving import save_result
 
 ROD = {"structure": galena(), "shape": {"kind": "box", "cells": [2, 2, 5]}, "u_iso": 0.015}
 SQ = {"grid": [1, 12, 0.02], "kind": "sq", "geometry": "bragg-brentano"}

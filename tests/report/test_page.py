@@ -10,10 +10,11 @@ import pytest
 from fitted import noisy_job, rod, rod_fit, sector_fit
 
 import texdebye
+from texdebye.api.result import load_result
 from texdebye.errors import Notice
-from texdebye.io.results import load_result, save_result
 from texdebye.report.page import page
-from texdebye.result import InputFile
+from texdebye.report.saving import save_result
+from texdebye.results.records import InputFile
 
 pytestmark = pytest.mark.filterwarnings("error::texdebye.errors.TexdebyeWarning")
 ODD = "</script></pre><b class=odd>\"'$_{&amp;<!--"

@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import texdebye
-from texdebye.io.results import save_result
 from texdebye.report import canvas, traces
 from texdebye.report.curve_figures import fit_figure
 from texdebye.report.phase_figures import size_figure
+from texdebye.report.saving import save_result
 from texdebye.report.spheres import draw_spheres
 from texdebye.report.texture_figures import inverse_pole_figure
-from texdebye.result import Curves
+from texdebye.results.records import Curves
 
 pytestmark = pytest.mark.filterwarnings("error::texdebye.errors.TexdebyeWarning")
 

@@ -11,8 +11,9 @@ import psutil
 import pytest
 import series_files as made
 
+from texdebye.api.series import fit_series
 from texdebye.errors import InputError
-from texdebye.series import cluster, fit_series
+from texdebye.series import cluster
 
 pytest.importorskip("distributed")
 

@@ -7,9 +7,10 @@ import pytest
 import series_files as made
 
 import texdebye
+from texdebye.api.series import fit_series
 from texdebye.errors import InputError, TexdebyeWarning
 from texdebye.io.patterns import pattern_from_arrays
-from texdebye.series import conduct, fit_series
+from texdebye.series import conduct
 from texdebye.series.fitter import Fitter
 
 
@@ -234,7 +235,7 @@ def test_a_crash_of_a_real_worker_is_one_failed_row(tmp_path):
 
 
 def test_pairs_are_listed_once_for_all_fits(tmp_path, tasks, monkeypatch):
-    from texdebye.job.phases import PhaseBuilder
+    from texdebye.refine.building.phases import PhaseBuilder
 
     job, files = made.write_series(tmp_path, 4)
     built, build = [], PhaseBuilder.build

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from texdebye.errors import InputError
-from texdebye.report.series import series_page
+from texdebye.series.page import series_page
 from texdebye.series.rows import Row
-from texdebye.series.table import Series
+from texdebye.series.table import SeriesTable
 
 COLUMNS = (("p.a", "Å", True), ("p.u_iso.X", "Å²", False))
 
@@ -22,7 +22,7 @@ def row(name="f", rw=0.05, chi2=1.0, a=4.0, status="ok"):
 
 
 def series(rows, **variables):
-    return Series(Path("out"), rows, variables, tuple(variables), 0)
+    return SeriesTable(Path("out"), rows, variables, tuple(variables), 0)
 
 
 def pictures(page):

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from texdebye import __version__
 from texdebye.cli import files, fitting, series
+from texdebye.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -62,7 +62,7 @@ def init(
     """Write a short, commented job. It asks only for what the files leave open."""
     import sys
 
-    from texdebye.cli.starter import write_starter
+    from texdebye.refine.starter import write_starter
 
     answers = {"kind": kind, "wavelength": wavelength, "qmax": qmax, "geometry": geometry}
     answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}
@@ -78,7 +78,7 @@ def example(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", show_default="NAME")] = None,
 ) -> None:
     """Copy a shipped example, with simulated data, into a folder."""
-    from texdebye.io.examples import copy_example, list_examples
+    from texdebye.job.examples import copy_example, list_examples
 
     if name is None:
         for key, summary in list_examples().items():
@@ -100,7 +100,7 @@ def schema() -> None:
 @command
 def cache(clear: Annotated[bool, typer.Option("--clear", help="Empty it.")] = False) -> None:
     """Show where distance classes are cached. The cache is safe to delete."""
-    from texdebye.io.cache import cache_folder, cache_size, clear_cache
+    from texdebye.refine.building.cache import cache_folder, cache_size, clear_cache
 
     if clear:
         clear_cache()

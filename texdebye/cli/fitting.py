@@ -21,15 +21,16 @@ def fit(
     """Refine a job. Exit status: 0 done, 1 not converged, 2 bad input."""
     folder = output_folder(out, job_file, "fit")
     with showing_progress():
-        from texdebye.io.jobs import load_job
+        from texdebye.job.files import load_job
 
         job = load_job(job_file)  # before the slow imports, so that a typing error shows at once
 
-        from texdebye.api import fit_inputs
-        from texdebye.io.results import check_output, save_result
-        from texdebye.job.inputs import read_inputs
-        from texdebye.models.compute import set_threads
+        from texdebye.models.numerics.compute import set_threads
+        from texdebye.refine.building.inputs import read_inputs
+        from texdebye.refine.fitting import fit_inputs
+        from texdebye.report.saving import save_result
         from texdebye.report.terminal import print_result
+        from texdebye.results.folder import check_output
 
         set_threads(threads)
         inputs = read_inputs(job)
@@ -51,15 +52,17 @@ def simulate(job_file: JobFile, out: Out = None, threads: Threads = None) -> Non
     """Compute the curves at the job's values."""
     folder = output_folder(out, job_file, "simulation")
     with showing_progress():
-        from texdebye.io.jobs import load_job
+        from texdebye.job.files import load_job
 
         job = load_job(job_file)
 
-        from texdebye.api import simulate_problem
-        from texdebye.io.results import check_output, save_simulation
-        from texdebye.models.compute import set_threads
+        from texdebye.cli.simulation import print_problem
+        from texdebye.models.numerics.compute import set_threads
+        from texdebye.refine.fitting import simulate_problem
         from texdebye.refine.problem import Problem
-        from texdebye.report.terminal import print_problem, print_warnings
+        from texdebye.report.saving import save_simulation
+        from texdebye.report.terminal import print_warnings
+        from texdebye.results.folder import check_output
 
         set_threads(threads)
         problem = Problem(job)
@@ -77,7 +80,8 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a fit.")],
 ) -> None:
     """Draw the figures and report.html again from saved results."""
-    from texdebye.io.results import load_result, write_report
+    from texdebye.api.result import load_result
+    from texdebye.report.saving import write_report
 
     folder = folder.parent if folder.name == "result.json" else folder
     write_report(load_result(folder), folder)

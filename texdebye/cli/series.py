@@ -62,11 +62,11 @@ def series(
         with showing_progress(), warnings.catch_warnings():
             warnings.simplefilter("always", TexdebyeWarning)
             warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
-            from texdebye.io.jobs import load_job
+            from texdebye.job.files import load_job
 
             job = load_job(job_file)
 
-            from texdebye.series import fit_series
+            from texdebye.api.series import fit_series
             from texdebye.series.sources import PAGE, TABLE, read_list
 
             done = fit_series(

@@ -1,1 +1,1 @@
-"""Files to plain objects, and back."""
+"""Other programs' files, read into plain objects."""

@@ -1,1 +1,1 @@
-"""What a job says, and the model that it describes."""
+"""What the user asked for: the schema, and YAML with its line numbers."""

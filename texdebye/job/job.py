@@ -10,7 +10,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from texdebye.errors import InputError, suggest
-from texdebye.job.schema import EVERY, VERSION, JobSpec
+from texdebye.job.schema.common import EVERY
+from texdebye.job.schema.whole import VERSION, JobSpec
 
 Keys = tuple[str | int, ...]
 _NAME = re.compile(r"\w[\w\-+]{0,63}")

@@ -1,4 +1,4 @@
-"""Puts a finished fit into a `Result`."""
+"""Puts a finished fit into a `FitRecord`."""
 
 import hashlib
 import platform
@@ -10,33 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from texdebye import __version__
 from texdebye.errors import Notice
-from texdebye.job.datasets import BuiltDataset
-from texdebye.job.refined import refined_settings, written_text
-from texdebye.job.species import B_PER_U
-from texdebye.models.arrays import VALUE, Array, Values
-from texdebye.models.cell import CELL_NAMES
-from texdebye.models.structure import cell_from_lattice
+from texdebye.models.crystal.cell import CELL_NAMES
+from texdebye.models.crystal.structure import cell_from_lattice
+from texdebye.models.numerics.arrays import VALUE, Array, Values
+from texdebye.refine.building.datasets import BuiltDataset
+from texdebye.refine.building.species import B_PER_U
 from texdebye.refine.diagnosis import fit_notices, is_poor, job_notices
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.objective import chi_square
 from texdebye.refine.phase_results import derive, phase_result, refined_structure
 from texdebye.refine.planes import marks
 from texdebye.refine.problem import Problem
+from texdebye.refine.refined_job import refined_settings, written_text
 from texdebye.refine.selection import criterion
 from texdebye.refine.uncertainty import Uncertainty, durbin_watson
-from texdebye.result import (
+from texdebye.results.records import (
     Comparison,
     Curves,
     DatasetResult,
+    FitRecord,
     InputFile,
     OrderTrial,
     ParameterResult,
     Posterior,
-    Result,
     Summary,
 )
+from texdebye.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "lmfit", "gemmi", "ase", "spglib", "periodictable")
 _CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
@@ -56,7 +56,7 @@ class Findings:
     notices: list[Notice] = field(default_factory=list)
 
 
-def assemble(found: Findings, seconds: float) -> Result:
+def assemble(found: Findings, seconds: float) -> FitRecord:
     fit, uncertainty = found.fit, found.uncertainty
     problem, values, start = fit.problem, fit.values, fit.problem.starting_values() | found.start
     curves = {d.name: _curves(d, fit, found.untextured) for d in problem.datasets}
@@ -107,7 +107,7 @@ def assemble(found: Findings, seconds: float) -> Result:
         versions=_versions(),
     )
     structures = {name: refined_structure(phase, values) for name, phase in problem.phases.items()}
-    return Result(summary, curves, structures, found.samples, embedded)
+    return FitRecord(summary, curves, structures, found.samples, embedded)
 
 
 def as_measured(dataset: BuiltDataset, curve: Array) -> Array:

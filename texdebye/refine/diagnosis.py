@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from texdebye.errors import Notice
-from texdebye.models.arrays import Values
-from texdebye.models.density import lowest_directions
+from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
-from texdebye.models.texture import FibreTexture
+from texdebye.models.texture.coefficients import FibreTexture
+from texdebye.models.texture.density import lowest_directions
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
 from texdebye.refine.uncertainty import Uncertainty, runs_together
-from texdebye.result import POOR_RW, DatasetResult
+from texdebye.results.records import POOR_RW, DatasetResult
 
 _FAR = {"cell": 2 / 3, "expansion": 2 / 3, "zero": 0.5, "displacement": 0.5}  # in spans
 _TOO_PRECISE = 2e-3  # relative error of a size, from a model that misses the data

@@ -9,8 +9,8 @@ import numpy as np
 
 from texdebye import progress
 from texdebye.errors import InputError, OutOfReachError
-from texdebye.models.arrays import Array, Values
-from texdebye.models.compute import duration
+from texdebye.models.numerics.arrays import Array, Values
+from texdebye.models.numerics.compute import duration
 from texdebye.models.pairs.ensemble import RIPPLES_END, Ensemble
 from texdebye.refine.objective import Objective, noise_levels, weighting
 from texdebye.refine.positivity import Positivity, constraints

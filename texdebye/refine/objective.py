@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from texdebye.job.datasets import BuiltDataset
-from texdebye.models.arrays import Array, Values
+from texdebye.models.numerics.arrays import Array, Values
+from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.positivity import Positivity
 from texdebye.refine.problem import Problem
 

@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.job import schema
-from texdebye.job.phases import BuiltPhase
-from texdebye.models import composition
-from texdebye.models.arrays import Array, Values
-from texdebye.models.density import lowest_directions
+from texdebye.job.schema import phases as schema
+from texdebye.job.schema.textures import Texture
+from texdebye.models.crystal import composition
+from texdebye.models.crystal.structure import Structure
+from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.supply import Particle
-from texdebye.models.structure import Structure
-from texdebye.models.texture import texture_index
+from texdebye.models.texture.coefficients import texture_index
+from texdebye.models.texture.density import lowest_directions
+from texdebye.refine.building.phases import BuiltPhase
 from texdebye.refine.planes import default_poles, nearest_plane
 from texdebye.refine.uncertainty import Uncertainty
-from texdebye.result import (
+from texdebye.results.records import (
     Estimate,
     OrderTrial,
     PhaseResult,
@@ -132,7 +133,7 @@ def _shape(ensemble: Ensemble, values: Values, uncertainty: Uncertainty | None) 
 
 def _texture(
     phase: BuiltPhase,
-    spec: schema.Texture,
+    spec: Texture,
     values: Values,
     uncertainty: Uncertainty | None,
     constraint_active: bool,

@@ -7,13 +7,13 @@ import gemmi
 import numpy as np
 from scipy.special import eval_legendre
 
-from texdebye.job.datasets import BuiltDataset
-from texdebye.job.phases import BuiltPhase
-from texdebye.models.arrays import Array, Values
-from texdebye.models.pairs.bragg import partial_amplitudes, reflections
-from texdebye.models.signals import Counts
-from texdebye.models.texture import FibreTexture
-from texdebye.result import (
+from texdebye.models.crystal.reflections import partial_amplitudes, reflections
+from texdebye.models.measurement.signals import Counts
+from texdebye.models.numerics.arrays import Array, Values
+from texdebye.models.texture.coefficients import FibreTexture
+from texdebye.refine.building.datasets import BuiltDataset
+from texdebye.refine.building.phases import BuiltPhase
+from texdebye.results.records import (
     Mark,
 )
 

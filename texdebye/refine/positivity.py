@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.job.datasets import BuiltDataset
-from texdebye.models.arrays import VALUE, Array, Values
-from texdebye.models.density import direction_grid, lowest_directions
-from texdebye.models.geometry import q_of
-from texdebye.models.phase import Phase
-from texdebye.models.signals import Counts, PairDistribution
+from texdebye.models.measurement.geometry import q_of
+from texdebye.models.measurement.signals import Counts, PairDistribution
+from texdebye.models.numerics.arrays import VALUE, Array, Values
+from texdebye.models.scattering.phase import Phase
+from texdebye.models.texture.density import direction_grid, lowest_directions
+from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.problem import Problem
 
 TOLERANCE = 0.004  # multiples of random, or of the self-scattering

@@ -6,10 +6,10 @@ import numpy as np
 
 from texdebye import progress
 from texdebye.errors import InputError, OutOfReachError
-from texdebye.job import schema
-from texdebye.models.arrays import Array
+from texdebye.job.schema import whole as schema
+from texdebye.models.numerics.arrays import Array
 from texdebye.refine.uncertainty import Uncertainty
-from texdebye.result import Interval, Posterior
+from texdebye.results.records import Interval, Posterior
 
 _TIMES_NEEDED = 50  # autocorrelation times, for their own estimate to be trusted
 _MOST_SAMPLES = 20_000

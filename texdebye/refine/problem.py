@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.job import parameters as roles
-from texdebye.job.datasets import BuiltDataset, DatasetBuilder
-from texdebye.job.expressions import Ties
-from texdebye.job.fractions import declare_fractions, move_remainder
-from texdebye.job.inputs import Inputs, read_inputs
 from texdebye.job.job import Job
-from texdebye.job.parameters import ParameterTable
-from texdebye.job.phases import BuiltPhase, PhaseBuilder
-from texdebye.models.arrays import VALUE, Array, Columns, Values
-from texdebye.models.texture import FreeTexture
+from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
+from texdebye.models.texture.coefficients import FreeTexture
+from texdebye.refine.building import roles
+from texdebye.refine.building.datasets import BuiltDataset, DatasetBuilder
+from texdebye.refine.building.expressions import Ties
+from texdebye.refine.building.fractions import declare_fractions, move_remainder
+from texdebye.refine.building.inputs import Inputs, read_inputs
+from texdebye.refine.building.parameters import ParameterTable
+from texdebye.refine.building.phases import BuiltPhase, PhaseBuilder
 
 Supplies = dict[tuple[str, int | None], tuple[BuiltPhase, ParameterTable]]
 _STEP = 1e-5  # of a parameter's span, for the derivatives that are taken by differences

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from texdebye.job.inputs import Inputs
 from texdebye.job.job import Job
-from texdebye.models.arrays import Values
-from texdebye.models.harmonics import harmonics
+from texdebye.models.numerics.arrays import Values
+from texdebye.models.texture.harmonics import harmonics
+from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.diagnosis import ran_far
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.objective import chi_square, noise_levels
 from texdebye.refine.problem import Problem, Supplies
-from texdebye.result import OrderTrial
+from texdebye.results.records import OrderTrial
 
 _LOOK_AHEAD = 3  # orders tried past the best, as a weak one may lie between strong ones
 

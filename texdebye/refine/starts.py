@@ -2,10 +2,10 @@
 
 from itertools import combinations, islice, product
 
-from texdebye.models.arrays import Values
+from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
-from texdebye.models.phase import Phase
-from texdebye.models.texture import FibreTexture
+from texdebye.models.scattering.phase import Phase
+from texdebye.models.texture.coefficients import FibreTexture
 from texdebye.refine.problem import Problem
 
 Choice = list[dict[str, float]]

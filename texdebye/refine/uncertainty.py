@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 from scipy.fft import dct
 
-from texdebye.models.arrays import Array, Values
+from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.objective import Objective
 
 _IGNORANCE = 30.0  # spans: the error of a combination of which the data say nothing

@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 from texdebye.report.traces import INK
 
 DPI = 150

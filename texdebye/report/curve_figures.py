@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 from texdebye.report.canvas import DASHES, colour_bar, legend, limits, panel, sheet, write
 from texdebye.report.numbers import indices
 from texdebye.report.traces import (
@@ -25,7 +25,7 @@ from texdebye.report.traces import (
     line,
     weightless,
 )
-from texdebye.result import Curves, DatasetResult, Mark
+from texdebye.results.records import Curves, DatasetResult, Mark
 
 _PAGE, _LEFT, _WIDTH, _FOOT = 7.7, 1.0, 6.5, 0.55
 _MARK_ROW = 0.3

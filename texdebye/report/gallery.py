@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from texdebye import limits
 from texdebye.report import canvas, curve_figures, phase_figures, texture_figures
-from texdebye.report.particle import ENSEMBLE_ATOMS, shown_particle
 from texdebye.report.traces import weightless
 from texdebye.report.verdict import undetermined
-from texdebye.result import Curves, Result
+from texdebye.results.particle import ENSEMBLE_ATOMS, shown_particle
+from texdebye.results.records import Curves, FitRecord
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Picture:
 
 
 def draw_all(
-    result: Result, attempt: Callable[[str], AbstractContextManager[None]]
+    result: FitRecord, attempt: Callable[[str], AbstractContextManager[None]]
 ) -> list[Picture]:
     """Each picture is drawn within `attempt(its name)`, which may let the others go on."""
     pictures = []
@@ -58,7 +58,7 @@ def simulation_files(curves: Mapping[str, Curves]) -> dict[str, bytes]:
         }
 
 
-def plans(result: Result) -> Iterator[Plan]:
+def plans(result: FitRecord) -> Iterator[Plan]:
     for name in result.curves:
         yield from _of_dataset(result, name)
     for name in result.phases:
@@ -72,7 +72,7 @@ def plans(result: Result) -> Iterator[Plan]:
         yield Plan("correlations", "", caption, partial(phase_figures.correlation_figure, summary))
 
 
-def _of_dataset(result: Result, name: str) -> Iterator[Plan]:
+def _of_dataset(result: FitRecord, name: str) -> Iterator[Plan]:
     curves = result.curves[name]
     caption = "The fit and its difference from the data."
     if curves.azimuths is not None:
@@ -91,7 +91,7 @@ def _of_dataset(result: Result, name: str) -> Iterator[Plan]:
         yield Plan("orders", name, caption, partial(curve_figures.orders_figure, name, curves))
 
 
-def _of_texture(result: Result, name: str) -> Iterator[Plan]:
+def _of_texture(result: FitRecord, name: str) -> Iterator[Plan]:
     phase = result.phases[name]
     if not (phase.texture and phase.texture.terms):
         return
@@ -121,7 +121,7 @@ def _of_texture(result: Result, name: str) -> Iterator[Plan]:
         yield Plan(kind, name, caption + doubt, partial(draw, name, phase))
 
 
-def _of_particle(result: Result, name: str) -> Iterator[Plan]:
+def _of_particle(result: FitRecord, name: str) -> Iterator[Plan]:
     phase = result.phases[name]
     if dimensions := phase_figures.spread_dimensions(phase.shape):
         caption = "Diffraction weighs particles by volume; a microscope counts them by number."

@@ -11,18 +11,18 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 from texdebye.report import canvas, tables, traces
 from texdebye.report.gallery import Picture, plans
 from texdebye.report.numbers import indices, with_error
 from texdebye.report.verdict import verdict
-from texdebye.result import Curves, DatasetResult, Result
+from texdebye.results.records import Curves, DatasetResult, FitRecord
 
 _MOST_POINTS = 200_000  # of one dataset; beyond them the page keeps each curve's outline
 _IN_NOTEBOOK = ("fit", "inverse-pole-figure")
 
 
-def page(result: Result, pictures: Sequence[Picture], problems: Sequence[str] = ()) -> str:
+def page(result: FitRecord, pictures: Sequence[Picture], problems: Sequence[str] = ()) -> str:
     summary, script = result.summary, asset("zoom.js")
     return (
         templates()
@@ -41,7 +41,7 @@ def page(result: Result, pictures: Sequence[Picture], problems: Sequence[str] = 
     )
 
 
-def notebook(result: Result) -> str:
+def notebook(result: FitRecord) -> str:
     """Plain HTML with no script or style sheet, which every notebook viewer shows."""
     with canvas.style():
         images = [(p, canvas.as_png(p.draw())) for p in plans(result) if p.kind in _IN_NOTEBOOK]

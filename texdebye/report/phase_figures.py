@@ -6,8 +6,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from texdebye.models.arrays import Array
-from texdebye.models.solids import log_width
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.shapes.solids import log_width
 from texdebye.report.canvas import (
     DASHES,
     DPI,
@@ -19,10 +19,10 @@ from texdebye.report.canvas import (
     write,
 )
 from texdebye.report.numbers import with_error
-from texdebye.report.particle import Shown
 from texdebye.report.spheres import draw_spheres
 from texdebye.report.traces import BLUE, COLOURS, GREY, INK, VERMILION
-from texdebye.result import ShapeResult, SizeResult, Summary
+from texdebye.results.particle import Shown
+from texdebye.results.records import ShapeResult, SizeResult, Summary
 
 _NARROWEST = 0.005  # a spread that is worth drawing
 _BAR_LENGTHS = [step * 10.0**power for power in range(-1, 6) for step in (1, 2, 5)]  # Å

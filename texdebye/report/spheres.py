@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.colors import to_rgba_array
 
-from texdebye.models.arrays import Array, Indices
+from texdebye.models.numerics.arrays import Array, Indices
 
 _LIGHT = np.array([-0.35, 0.45, 0.82])
 _FOG = 0.45  # how much of the farthest visible atom's colour is lost

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from texdebye.models.structure import cell_from_lattice
+from texdebye.models.crystal.structure import cell_from_lattice
 from texdebye.report.numbers import indices, with_error
 from texdebye.report.verdict import peak_in_words
-from texdebye.result import Estimate, PhaseResult, Summary
+from texdebye.results.records import Estimate, PhaseResult, Summary
 
 Rows = list[tuple[str, str]]
 _WEIGHTS = {

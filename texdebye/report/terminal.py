@@ -1,75 +1,49 @@
 """Results and file descriptions as text tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from texdebye.errors import Notice
-
-if TYPE_CHECKING:
-    from texdebye.refine.problem import Problem
-    from texdebye.result import Summary
+from texdebye.results.records import Summary
 
 _MOST_SITES = 12
 _UNITS = {"density": " g/cm³", "shortest_distance": " Å", "qmin": " 1/Å", "qmax": " 1/Å"}
 
 
-def print_result(console: Console, summary: "Summary") -> None:
+def print_result(console: Console, summary: Summary) -> None:
     """The details first, so that the verdict and the warnings stay on the screen."""
     from texdebye.report import tables
     from texdebye.report.verdict import verdict
 
     heads: tuple[str, ...]
     for name in summary.datasets:
-        _table(console, f"Dataset {name}", tables.dataset_rows(summary, name))
+        print_table(console, f"Dataset {name}", tables.dataset_rows(summary, name))
     for name, phase in summary.phases.items():
         rows = tables.phase_rows(phase) + (tables.texture_rows(phase) if phase.texture else [])
-        _table(console, f"Phase {name}", rows)
+        print_table(console, f"Phase {name}", rows)
         heads = ("", "volume mean", "number mean", "spread")
-        _table(console, f"Sizes of {name}", tables.size_rows(phase), heads)
+        print_table(console, f"Sizes of {name}", tables.size_rows(phase), heads)
         trials = phase.texture.order_table if phase.texture else []
         orders = [
             (str(t.order), str(t.free), f"{t.rw:.5f}", f"{t.bic - min(t.bic for t in trials):.1f}")
             for t in trials
         ]
-        _table(console, f"Orders tried for {name}", orders, ("order", "free", "Rw", "ΔBIC"))
+        print_table(console, f"Orders tried for {name}", orders, ("order", "free", "Rw", "ΔBIC"))
     heads = ("", "value", "unit", "start", "")
-    _table(console, "Refined", tables.parameter_rows(summary, "refined"), heads)
-    _table(console, "Strong correlations", tables.correlation_rows(summary, most=6))
+    print_table(console, "Refined", tables.parameter_rows(summary, "refined"), heads)
+    print_table(console, "Strong correlations", tables.correlation_rows(summary, most=6))
     if summary.posterior:
         heads = ("", "median", "68 % interval", "least squares")
-        _table(console, "Posterior", tables.posterior_rows(summary), heads)
+        print_table(console, "Posterior", tables.posterior_rows(summary), heads)
     console.print()
     for sentence in verdict(summary):
         console.print(sentence, style="bold")
     print_warnings(console, summary.warnings)
-
-
-def print_problem(console: Console, problem: "Problem") -> None:
-    """What was read and assumed, for a simulation."""
-    from texdebye.models import composition
-    from texdebye.report.numbers import indices
-
-    for dataset in problem.datasets:
-        rows = [("points", f"{dataset.observed.size:,}"), *dataset.settings.items()]
-        _table(console, f"Dataset {dataset.name}", rows)
-    for name, phase in problem.phases.items():
-        frame, density = phase.orientation.frame, composition.density(phase.structure)
-        axes = ", ".join(indices(row, "[]") for row in frame.round(3))
-        facts = {
-            "formula": composition.formula(phase.particle or phase.structure),
-            "density": density,
-            "shortest_distance": composition.shortest_distance(phase.structure),
-            "Laue group": phase.orientation.own.symbol,
-            "turned to x, y, z": None if np.array_equal(frame, np.eye(3)) else axes,
-            "texture terms": " ".join(phase.model.terms.names[1:]) or None,
-        }
-        _table(console, f"Phase {name}", _rows(facts))
 
 
 def print_description(console: Console, description: Mapping[str, Any]) -> None:
@@ -81,17 +55,19 @@ def print_description(console: Console, description: Mapping[str, Any]) -> None:
         main["wavelengths"] = (
             ", ".join(f"{w:.7g} Å ({s:.0%})" for w, s in main["wavelengths"] or ()) or None
         )
-    _table(console, description["file"], _rows(main))
-    _table(console, "Header", _rows(description.get("facts", {})))
+    print_table(console, description["file"], fact_rows(main))
+    print_table(console, "Header", fact_rows(description.get("facts", {})))
     scans = [
         (str(number), *(_text(scan[key]) for key in ("scan", "points", "x_min", "x_max")))
         for number, scan in enumerate(description.get("scans", ()), start=1)
     ]
-    _table(console, "Scans (the first is shown above)", scans, ("", "name", "points", "from", "to"))
+    print_table(
+        console, "Scans (the first is shown above)", scans, ("", "name", "points", "from", "to")
+    )
     keys = ("label", "element", "count", "occupancy", "u_iso")
     sites = [tuple(_text(site[key]) for key in keys) for site in description.get("sites", ())]
     more = [(f"and {len(sites) - _MOST_SITES} more",)] * (len(sites) > _MOST_SITES)
-    _table(console, "Sites", [*sites[:_MOST_SITES], *more], (*keys[:-1], "u_iso (Å²)"))
+    print_table(console, "Sites", [*sites[:_MOST_SITES], *more], (*keys[:-1], "u_iso (Å²)"))
     print_warnings(console, [Notice(**warning) for warning in description["warnings"]])
     if "structure" in description:
         print_description(console, description["structure"])
@@ -106,7 +82,7 @@ def print_warnings(console: Console, notices: Sequence[Notice]) -> None:
         )
 
 
-def _rows(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
+def fact_rows(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [
         (key.replace("_", " "), _text(value) + _UNITS.get(key, ""))
         for key, value in facts.items()
@@ -129,7 +105,7 @@ def _safe(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _table(
+def print_table(
     console: Console, title: str, rows: Iterable[Sequence[str]], heads: Sequence[str] = ()
 ) -> None:
     table = Table(*heads, box=None, show_header=bool(heads), header_style="dim", pad_edge=False)

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from texdebye.models.arrays import Array
-from texdebye.models.harmonics import unit_vectors
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.texture.harmonics import unit_vectors
 from texdebye.report.canvas import DASHES, bare, colour_bar, legend, limits, panel, sheet, write
-from texdebye.report.densities import Densities
 from texdebye.report.numbers import indices
 from texdebye.report.traces import COLOURS, GREY, INK
-from texdebye.result import PhaseResult, Vector
+from texdebye.results.densities import Densities
+from texdebye.results.records import PhaseResult, Vector
 
 _DENSITY = "multiples of random"
 _PLANES = ((0, 0, 1), (1, 0, 0), (0, 1, 0), (1, 1, 0), (1, 0, 1), (1, 1, 1))

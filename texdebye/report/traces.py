@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from texdebye.models.arrays import Array
-from texdebye.result import Curves
+from texdebye.models.numerics.arrays import Array
+from texdebye.results.records import Curves
 
 # Okabe and Ito's colours, which stay apart with every common colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from texdebye.report.numbers import indices, with_error
-from texdebye.result import POOR_RW, DatasetResult, PhaseResult, Posterior, Summary
+from texdebye.results.records import POOR_RW, DatasetResult, PhaseResult, Posterior, Summary
 
 _STRENGTHS = ((1.02, "all but random"), (1.2, "weak"), (3.0, "moderate"), (np.inf, "strong"))
 

@@ -15,10 +15,10 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from texdebye import __version__
 from texdebye.errors import InputError
 from texdebye.series.local import Crew
 from texdebye.series.tasks import Answer, Failure, Task
+from texdebye.version import __version__
 
 _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 2.0

@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from texdebye import progress
-from texdebye.api import JobLike, as_job
 from texdebye.errors import InputError, TexdebyeWarning
-from texdebye.io.atomic import check_targets, check_writable, write_set
-from texdebye.models.compute import thread_count
-from texdebye.report.series import series_page
+from texdebye.job.files import JobLike, as_job
+from texdebye.models.numerics.compute import thread_count
+from texdebye.results.atomic import check_targets, check_writable, write_set
 from texdebye.series.cluster import ClusterPool
 from texdebye.series.local import LocalPool
+from texdebye.series.page import series_page
 from texdebye.series.plan import Plan, choose_dataset, make_plan, with_blank_of_same_kind
 from texdebye.series.run import Run, try_job
 from texdebye.series.sources import PAGE, TABLE, find_sources
 from texdebye.series.store import locked
-from texdebye.series.table import Series
+from texdebye.series.table import SeriesTable
 from texdebye.series.tasks import Pool
 from texdebye.series.variables import Given, read_variables
 
@@ -39,7 +39,7 @@ def conduct(
     scheduler: str | None,
     given: Given,
     against: Sequence[str],
-) -> Series:
+) -> SeriesTable:
     _check_workers(sequential, workers, scheduler)
     job, folder = as_job(job), Path(out)
     check_writable(folder)
@@ -61,10 +61,10 @@ def conduct(
             run.restore()
             due = 0.0
 
-            def outcome() -> Series:
+            def outcome() -> SeriesTable:
                 rows = [row for group in run.rows for row in group]
                 reused = sum(row.is_fitted for row in rows) - run.fitted
-                return Series(folder, rows, variables.columns(run.rows, axes), axes, reused)
+                return SeriesTable(folder, rows, variables.columns(run.rows, axes), axes, reused)
 
             def checkpoint() -> None:
                 nonlocal due

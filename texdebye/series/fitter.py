@@ -5,12 +5,12 @@ import traceback
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from texdebye.api import check_job, fit_inputs
 from texdebye.errors import InputError
 from texdebye.io.patterns import split_scans
-from texdebye.io.results import number_files
-from texdebye.models.pattern import Pattern
+from texdebye.models.measurement.pattern import Pattern
+from texdebye.refine.fitting import check_job, fit_inputs
 from texdebye.refine.problem import Problem, Supplies
+from texdebye.results.folder import number_files
 from texdebye.series.plan import Plan
 from texdebye.series.rows import onward_values, row_of
 from texdebye.series.tasks import Answer, Failure, Fitted, Passed, Scans, Task, spread_over

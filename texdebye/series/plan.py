@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from texdebye import __version__
 from texdebye.errors import InputError, suggest
 from texdebye.io.patterns import split_scans
 from texdebye.io.text import read_bytes
-from texdebye.job.inputs import Inputs, as_pattern, read_inputs
 from texdebye.job.job import Job, Keys
-from texdebye.models.pattern import Kind, Pattern
-from texdebye.result import InputFile, Result
+from texdebye.models.measurement.pattern import Kind, Pattern
+from texdebye.refine.building.inputs import Inputs, as_pattern, read_inputs
+from texdebye.results.records import FitRecord, InputFile
 from texdebye.series.fingerprint import checksum, fingerprint
 from texdebye.series.sources import Source
+from texdebye.version import __version__
 
 _POINTS = ("file", "data", "grid")
 
@@ -46,7 +46,7 @@ class Plan:
         patterns = self.inputs.patterns | {self.dataset: pattern}
         return replace(self.inputs, patterns=patterns, files=dict.fromkeys(keys, Path()))
 
-    def signed(self, result: Result, data: InputFile | None) -> Result:
+    def signed(self, result: FitRecord, data: InputFile | None) -> FitRecord:
         """The result, with the paths and checksums that the files had when they were read."""
         files = self.files | ({self._file_key: data} if data else {})
         refined = result.summary.refined_job

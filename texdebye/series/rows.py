@@ -7,7 +7,7 @@ from functools import lru_cache
 from math import isnan, nan
 from typing import Any, Literal
 
-from texdebye.result import Result
+from texdebye.results.records import FitRecord
 
 Status = Literal["ok", "not-converged", "failed", "pending"]
 Column = tuple[str, str, bool]  # name, unit, and whether it can change from fit to fit
@@ -63,7 +63,7 @@ class Row:
         return cls(**saved | packed)
 
 
-def row_of(result: Result, dataset: str, file: str, scan: str | None) -> Row:
+def row_of(result: FitRecord, dataset: str, file: str, scan: str | None) -> Row:
     entries = [
         ((name, p.unit, p.vary or (p.in_use and bool(p.expr))), p.value, p.stderr)
         for name, p in result.parameters.items()
@@ -91,7 +91,7 @@ def row_of(result: Result, dataset: str, file: str, scan: str | None) -> Row:
     return Row.from_json(saved)
 
 
-def onward_values(result: Result, row: Row) -> dict[str, float]:
+def onward_values(result: FitRecord, row: Row) -> dict[str, float]:
     """What the next fit may start from: nothing of a bad fit, and no value that is adrift."""
     if row.status != "ok" or not row.found_signal:
         return {}

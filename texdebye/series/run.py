@@ -10,12 +10,12 @@ from pathlib import Path
 
 from texdebye import progress
 from texdebye.errors import InputError, TexdebyeWarning
-from texdebye.io.rerun import seen_from
 from texdebye.io.text import read_bytes
-from texdebye.job.inputs import as_pattern
-from texdebye.models.compute import duration
-from texdebye.models.pattern import Pattern
-from texdebye.result import InputFile
+from texdebye.models.measurement.pattern import Pattern
+from texdebye.models.numerics.compute import duration
+from texdebye.refine.building.inputs import as_pattern
+from texdebye.results.records import InputFile
+from texdebye.results.rerun import seen_from
 from texdebye.series.fingerprint import checksum, fingerprint
 from texdebye.series.plan import Plan
 from texdebye.series.rows import Row

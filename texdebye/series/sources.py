@@ -13,7 +13,7 @@ from typing import Any
 
 from texdebye.errors import InputError
 from texdebye.io.text import read_text, resolve_path
-from texdebye.models.pattern import Pattern
+from texdebye.models.measurement.pattern import Pattern
 
 FITS, TABLE, PAGE, LOCK = "fits", "series.csv", "series.html", ".texdebye-series.lock"
 

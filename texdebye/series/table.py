@@ -10,10 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from texdebye.errors import InputError, suggest
-from texdebye.io.exports import csv_text
-from texdebye.io.results import load_result
-from texdebye.models.arrays import Array
-from texdebye.result import Result
+from texdebye.models.numerics.arrays import Array
+from texdebye.results.exports import csv_text
 from texdebye.series.rows import Column, Row
 from texdebye.series.variables import FIRST_COLUMNS, LAST_COLUMNS, Cell, as_numbers
 
@@ -22,7 +20,7 @@ _OUTLYING_SIGMAS, _OUTLYING_FACTOR = 5.0, 1.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Series:
+class SeriesTable:
     """The fits in the order given. `series[name]` is a column of series.csv, as an array."""
 
     folder: Path
@@ -71,15 +69,6 @@ class Series:
             or ("misfit far above the others'" if far else "")
             for row, far in zip(self.rows, outlying, strict=True)
         ]
-
-    def result(self, index: int) -> Result:
-        """The whole result of one row, loaded from its folder."""
-        row = self.rows[index]
-        if row.folder is None:
-            raise InputError(
-                f"this fit is {row.status}, so it has no result", row.message, row.file
-            )
-        return load_result(self.folder / row.folder)
 
     def tally(self) -> str:
         words = {"ok": "converged", "not-converged": "not converged"}

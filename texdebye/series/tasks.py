@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 from texdebye.errors import InputError
-from texdebye.models.pattern import Pattern
-from texdebye.result import InputFile
+from texdebye.models.measurement.pattern import Pattern
+from texdebye.results.records import InputFile
 
 T = TypeVar("T")
 

@@ -16,7 +16,7 @@ import numpy as np
 from texdebye.errors import InputError, TexdebyeWarning, suggest
 from texdebye.io.structures.source import as_number, plain
 from texdebye.io.text import read_text
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 from texdebye.series.rows import Row
 from texdebye.series.sources import Source
 from texdebye.series.tasks import Passed

@@ -5,8 +5,8 @@ from ase.spacegroup import crystal as ase_crystal
 
 from texdebye.errors import InputError
 from texdebye.io.structures import as_structure
-from texdebye.models.composition import formula, shortest_distance, site_counts
-from texdebye.models.structure import cell_from_lattice, lattice_from_cell
+from texdebye.models.crystal.composition import formula, shortest_distance, site_counts
+from texdebye.models.crystal.structure import cell_from_lattice, lattice_from_cell
 
 CELL_TAGS = ["length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma"]
 CUBE, HEXAGONAL = "5.43 5.43 5.43 90 90 90", "3.25 3.25 5.2 90 90 120"

@@ -18,8 +18,8 @@ from texdebye import limits
 from texdebye.errors import InputError
 from texdebye.io.structures import as_structure, is_structure_file, read_structure
 from texdebye.io.structures.ase_formats import NAMES, SUFFIXES
-from texdebye.models.composition import density, formula, shortest_distance
-from texdebye.models.structure import cell_from_lattice
+from texdebye.models.crystal.composition import density, formula, shortest_distance
+from texdebye.models.crystal.structure import cell_from_lattice
 
 XYZ = "3\nwater\nO 0.0 0.0 0.12\nH 0.0 0.76 -0.47\nH 0.0 -0.76 -0.47\n"
 EXTENDED = """2

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from texdebye.models.harmonics import harmonics
 from texdebye.models.pairs.classes import COINCIDENT, grid_step
 from texdebye.models.pairs.collect import FEW, Collector
+from texdebye.models.texture.harmonics import harmonics
 
 
 @given(

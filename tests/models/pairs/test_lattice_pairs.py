@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pair_sums import CRYSTALS, cut, error, every_pair, jostled, turned
 
-from texdebye.models import compute
-from texdebye.models.harmonics import harmonics
+from texdebye.models.numerics import compute
 from texdebye.models.pairs import lattice_pairs
 from texdebye.models.pairs.collect import longest_distance
 from texdebye.models.pairs.lattice_pairs import LatticeCount
 from texdebye.models.pairs.recognise import lattice_rotations, likely_basis, place_on_lattice
+from texdebye.models.texture.harmonics import harmonics
 
 
 def counter(positions, species, terms, q_max=25.0):

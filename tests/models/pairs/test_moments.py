@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from texdebye.models.harmonics import harmonics
 from texdebye.models.pairs.moments import BUCKET, add_plain, add_textured
 from texdebye.models.pairs.recurrence import Recurrence
+from texdebye.models.texture.harmonics import harmonics
 
 BINS, SHORTEST = 19, 1.3
 ROWS, COLUMNS = np.split(np.random.default_rng(0).uniform(0, 10, (3, 700)), [90], axis=1)

@@ -6,10 +6,10 @@ from pair_sums import CRYSTALS, cut, error, every_pair, jostled, turned
 from scipy.special import spherical_jn
 
 from texdebye import progress
-from texdebye.models import compute
-from texdebye.models.harmonics import harmonics
+from texdebye.models.numerics import compute
 from texdebye.models.pairs import particle
 from texdebye.models.pairs.particle import lattice_count, particle_classes
+from texdebye.models.texture.harmonics import harmonics
 
 PLAIN = harmonics("-1", 0)
 

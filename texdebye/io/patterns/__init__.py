@@ -14,8 +14,8 @@ from texdebye.io.patterns.clean import to_pattern
 from texdebye.io.patterns.formats import looks_like_pattern, read_file
 from texdebye.io.patterns.scan import Scan
 from texdebye.io.patterns.sectors import set_azimuths
-from texdebye.models.arrays import Array
-from texdebye.models.pattern import Pattern
+from texdebye.models.measurement.pattern import Pattern
+from texdebye.models.numerics.arrays import Array
 
 __all__ = [
     "describe_pattern",

@@ -7,7 +7,7 @@ import numpy as np
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import Archive, attribute, parse_xml
 from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 MEMBERS = r"(?:.*[/\\])?RawData\d+\.xml"
 _BLANK = -9999  # stands for a point that was not measured

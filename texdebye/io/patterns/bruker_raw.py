@@ -8,7 +8,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.scan import Scan, check_points, squeezed, tube_scan, wrong_axis
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 # Version 3's codes for scans that do not step 2θ.
 _OTHER_SCANS = {

@@ -7,7 +7,7 @@ import numpy as np
 from texdebye.errors import InputError, suggest
 from texdebye.io.patterns.plausibility import check_wavelengths, question_conventions
 from texdebye.io.patterns.scan import AXIS_OF_KIND, Axis, Scan, check_points, is_whole
-from texdebye.models.pattern import Kind, Pattern
+from texdebye.models.measurement.pattern import Kind, Pattern
 
 AXIS_OF_UNIT: dict[str, Axis] = {"1/A": "q", "1/nm": "q", "A": "r", "nm": "r", "deg": "two-theta"}
 _AXIS_NAMES = {"q": "Q", "r": "r", "two-theta": "2θ"}

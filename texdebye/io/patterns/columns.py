@@ -19,8 +19,8 @@ from texdebye.io.patterns.scan import (
 )
 from texdebye.io.patterns.sectors import read_sectors
 from texdebye.io.patterns.table import Block, Dialect, read_blocks
-from texdebye.models.arrays import Array
-from texdebye.models.pattern import Kind
+from texdebye.models.measurement.pattern import Kind
+from texdebye.models.numerics.arrays import Array
 
 _KIND_OF_SUFFIX: dict[str, Kind] = {"iq": "iq", "sq": "sq", "fq": "fq", "gr": "gr"}
 _NOT_G = "Convert it to G(r) = 4πρr (g − 1), or fit the .mint01 file."

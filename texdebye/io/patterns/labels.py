@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.scan import Axis, needs_conversion, squeezed, wrong_axis
-from texdebye.models.pattern import Kind
+from texdebye.models.measurement.pattern import Kind
 
 _TWO_THETA = re.compile(r"(?:pos|angle)?(?:(?:2|two)th|tth|2t$|2tdeg|scatteringangle)")
 _UNNAMED_X = {"x", "angle", "pos", "position", "deg"}

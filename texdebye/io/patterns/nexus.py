@@ -9,7 +9,7 @@ import numpy as np
 from texdebye.errors import InputError
 from texdebye.io.patterns import labels
 from texdebye.io.patterns.scan import Scan, check_points
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ANGSTROMS_IN = {"a": 1.0, "å": 1.0, "angstrom": 1.0, "angstroms": 1.0, "nm": 10.0, "m": 1e10}

@@ -6,7 +6,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.scan import Scan, check_points, needs_conversion, optional_number
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 _Y = ("meas_counts_total", "meas_intensity_total", "proc_intensity_total", "proc_intensity_net")
 MARKER = re.compile(

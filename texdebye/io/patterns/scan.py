@@ -9,8 +9,8 @@ import numpy as np
 
 from texdebye import limits
 from texdebye.errors import InputError, Notice
-from texdebye.models.arrays import Array
-from texdebye.models.pattern import Kind
+from texdebye.models.measurement.pattern import Kind
+from texdebye.models.numerics.arrays import Array
 
 Axis = Literal["q", "r", "two-theta"]
 AXIS_OF_KIND: dict[Kind, Axis] = {

@@ -5,7 +5,7 @@ import numpy as np
 from texdebye.errors import InputError
 from texdebye.io.patterns.scan import Scan
 from texdebye.io.patterns.table import Block
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 
 def read_sectors(block: Block) -> Scan | None:

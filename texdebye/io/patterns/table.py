@@ -10,7 +10,7 @@ import numpy as np
 
 from texdebye.errors import InputError, Notice
 from texdebye.io.patterns.scan import check_points
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 COMMENT_MARKS = ("#", "!", "%", "//", "'", ";", "*")
 _MISSING = re.compile(r"|[-?.]|--|n/?a|null|none|\*+|#[a-z/0]+[!?]?|-?1\.#\w+|-?nan\(\w*\)", re.I)

@@ -14,7 +14,7 @@ from texdebye.io.patterns.scan import (
     tube_scan,
     wrong_axis,
 )
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 MARKER = re.compile(r"^[ \t]*_(2THETA)?(COUNTS|CPS)[ \t]*$", re.M | re.I)
 _TWO_THETA_DRIVES = ("coupled", "unlockedcoupled", "2theta", "twotheta", "detector", "psd")

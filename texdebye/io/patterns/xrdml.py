@@ -7,7 +7,7 @@ import numpy as np
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import attribute, parse_xml
 from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 
 def read_xrdml(text: str) -> list[Scan]:

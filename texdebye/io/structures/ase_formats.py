@@ -13,7 +13,7 @@ from texdebye import limits
 from texdebye.errors import InputError
 from texdebye.io.structures.objects import from_atoms
 from texdebye.io.structures.source import Block, Source, as_number
-from texdebye.models.structure import Structure
+from texdebye.models.crystal.structure import Structure
 
 SUFFIXES = {
     ".cfg": "cfg",

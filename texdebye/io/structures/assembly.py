@@ -8,9 +8,9 @@ import numpy as np
 from texdebye import limits
 from texdebye.io.structures.sites import checked_sites
 from texdebye.io.structures.source import Source
-from texdebye.models import composition
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.structure import Site, Structure, cell_from_lattice, lattice_from_cell
+from texdebye.models.crystal import composition
+from texdebye.models.crystal.structure import Site, Structure, cell_from_lattice, lattice_from_cell
+from texdebye.models.numerics.arrays import Array, Indices
 
 _FARTHEST = 1e6  # Å
 _THINNEST = 0.5  # Å between the faces of a cell

@@ -11,8 +11,8 @@ from texdebye.io.structures.expansion import AsymmetricUnit, expand
 from texdebye.io.structures.sites import B_PER_U, u_equivalent, with_unique_labels
 from texdebye.io.structures.source import Block, Source, as_number, listing
 from texdebye.io.structures.species import Species, read_formula, read_species
-from texdebye.models.arrays import Array
-from texdebye.models.structure import Site, Structure
+from texdebye.models.crystal.structure import Site, Structure
+from texdebye.models.numerics.arrays import Array
 
 _FRACTIONAL = [f"_atom_site_fract_{axis}" for axis in "xyz"]
 _CARTESIAN = [f"_atom_site_cartn_{axis}" for axis in "xyz"]

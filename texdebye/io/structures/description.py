@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from texdebye.models import composition
-from texdebye.models.structure import Structure, cell_from_lattice
+from texdebye.models.crystal import composition
+from texdebye.models.crystal.structure import Structure, cell_from_lattice
 
 
 def describe_structure(structure: Structure) -> dict[str, Any]:
@@ -12,7 +12,7 @@ def describe_structure(structure: Structure) -> dict[str, Any]:
 
     `atoms` counts the positions in the cell or the cluster, whatever their occupancy.
     """
-    from texdebye.models.symmetry import laue_symbol
+    from texdebye.models.crystal.symmetry import laue_symbol
 
     cell = None
     if structure.lattice is not None:

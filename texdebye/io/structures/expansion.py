@@ -10,9 +10,9 @@ from texdebye.io.structures import assembly, spacegroups
 from texdebye.io.structures.orbits import orbit
 from texdebye.io.structures.source import Source, listing
 from texdebye.io.structures.spacegroups import Setting
-from texdebye.models import composition
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.structure import Site, Structure, cell_from_lattice
+from texdebye.models.crystal import composition
+from texdebye.models.crystal.structure import Site, Structure, cell_from_lattice
+from texdebye.models.numerics.arrays import Array, Indices
 
 _MISFIT = 0.01  # of the metric: 1% between edges that should be equal, or 0.6° off an angle
 

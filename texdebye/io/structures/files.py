@@ -18,7 +18,7 @@ from texdebye.io.structures.source import Block, Source, plain
 from texdebye.io.structures.stru import read_stru
 from texdebye.io.structures.xyz import is_atom_row, read_xyz
 from texdebye.io.text import decode, read_bytes
-from texdebye.models.structure import Structure
+from texdebye.models.crystal.structure import Structure
 
 Reader = Callable[[str, Source, Block], Structure]
 

@@ -13,8 +13,8 @@ from texdebye.io.structures.expansion import AsymmetricUnit, expand
 from texdebye.io.structures.sites import factorise, group_sites, u_equivalent, with_unique_labels
 from texdebye.io.structures.source import Source
 from texdebye.io.structures.species import ELEMENTS, Species, read_species
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.structure import Site, Structure
+from texdebye.models.crystal.structure import Site, Structure
+from texdebye.models.numerics.arrays import Array, Indices
 
 
 def as_structure(obj: Any) -> Structure:

@@ -4,8 +4,8 @@ import numpy as np
 
 from texdebye.io.structures.assembly import wrapped
 from texdebye.io.structures.spacegroups import Setting
-from texdebye.models.arrays import Array
-from texdebye.models.composition import FULL
+from texdebye.models.crystal.composition import FULL
+from texdebye.models.numerics.arrays import Array
 
 _ROUNDING = 2.1e-3  # of the cell: the most that three decimals put between an atom and its image
 _ROUNDING_LENGTH = 0.08  # Å, and no more than this in a large cell

@@ -12,9 +12,9 @@ from texdebye.io.structures.orbits import orbit
 from texdebye.io.structures.sites import factorise, group_sites
 from texdebye.io.structures.source import Block, Source
 from texdebye.io.structures.species import Species
-from texdebye.models.arrays import Array
-from texdebye.models.composition import FULL
-from texdebye.models.structure import Structure
+from texdebye.models.crystal.composition import FULL
+from texdebye.models.crystal.structure import Structure
+from texdebye.models.numerics.arrays import Array
 
 # Numbers end with their field: one that does not shows that the line has slipped.
 _DECIMAL = re.compile(r" *[-+]?(\d+\.\d*|\.\d+)", re.A)

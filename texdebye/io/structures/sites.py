@@ -9,9 +9,9 @@ import numpy as np
 
 from texdebye.io.structures.source import Source, listing
 from texdebye.io.structures.species import Species
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.composition import FULL, symbol
-from texdebye.models.structure import Site
+from texdebye.models.crystal.composition import FULL, symbol
+from texdebye.models.crystal.structure import Site
+from texdebye.models.numerics.arrays import Array, Indices
 
 B_PER_U = 8 * np.pi**2
 # Names of per-atom columns in extended xyz and in ase.Atoms.arrays, in lower case.

@@ -8,7 +8,7 @@ import gemmi
 import numpy as np
 
 from texdebye.io.structures.source import Source
-from texdebye.models.arrays import Array
+from texdebye.models.numerics.arrays import Array
 
 _MOST_OPERATORS = 1536  # a cubic F group in a doubled cell
 # S and Z are the ICSD's marks for origin choices 1 and 2.

@@ -10,8 +10,8 @@ from texdebye.io.structures.expansion import AsymmetricUnit, expand
 from texdebye.io.structures.sites import B_PER_U, factorise, group_sites, u_equivalent
 from texdebye.io.structures.source import Block, Source
 from texdebye.io.structures.species import read_species
-from texdebye.models.arrays import Array
-from texdebye.models.structure import Structure
+from texdebye.models.crystal.structure import Structure
+from texdebye.models.numerics.arrays import Array
 
 Line = tuple[str, list[str]]  # the place, and the words
 _PDFFIT_WIDTHS = (5, 4, 3, 3, 3, 3)  # atom, errors, U11 U22 U33, errors, U12 U13 U23, errors

@@ -10,8 +10,8 @@ from texdebye.io.structures import assembly
 from texdebye.io.structures.sites import OCCUPANCY_COLUMNS, U_COLUMNS, factorise, group_sites
 from texdebye.io.structures.source import Block, Source, as_number
 from texdebye.io.structures.species import ELEMENTS, Species, read_species
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.structure import Structure
+from texdebye.models.crystal.structure import Structure
+from texdebye.models.numerics.arrays import Array, Indices
 
 _COUNT = re.compile(r"(\d{1,15})(?:\s+atoms?)?[\s,;]*(?:[#!].*)?", re.A | re.I)
 _NOTHING = " \t,;"

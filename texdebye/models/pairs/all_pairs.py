@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.compute import Effort, in_threads, kernel, thread_count
-from texdebye.models.harmonics import Harmonics
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.compute import Effort, in_threads, kernel, thread_count
 from texdebye.models.pairs.classes import COINCIDENT, SHORT, DistanceClasses, pair_members
 from texdebye.models.pairs.collect import Collector, distinct, longest_distance, require_memory
 from texdebye.models.pairs.moments import BUCKET, TILE, add_plain, add_textured
 from texdebye.models.pairs.recurrence import Recurrence
+from texdebye.models.texture.harmonics import Harmonics
 
 LISTED = 50_000  # pairs of one type that are sooner listed than binned
 _WORTH_LISTING = 1_000_000  # and the most that are listed for the sake of true distances

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.compute import kernel
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.compute import kernel
 
 COINCIDENT = 0.1  # Å. Closer atoms share a site, and are never present together.
 SHORT = 6.0  # Å. Correlated motion can put a kink into the widths below this.
@@ -80,30 +80,6 @@ class ClassGrid:
     def classes(self) -> DistanceClasses:
         pair, node = np.nonzero(self.weights.any(axis=2))
         return DistanceClasses(node * self.step, pair, self.weights[pair, node])
-
-
-@kernel
-def lagrange_weights(offset: float, inverse_spans: Array, weights: Array) -> None:
-    """Fill `weights` for nodes 0, 1, … and a point at `offset`."""
-    product = 1.0
-    for node in range(len(weights)):
-        weights[node] = product * inverse_spans[node]
-        product *= offset - node
-    product = 1.0
-    for node in range(len(weights) - 1, -1, -1):
-        weights[node] *= product
-        product *= offset - node
-
-
-@kernel
-def lagrange_spans(taps: int) -> Array:
-    """The constant factors of `lagrange_weights`."""
-    inverse_spans = np.ones(taps)
-    for node in range(taps):
-        for other in range(taps):
-            if other != node:
-                inverse_spans[node] /= node - other
-    return inverse_spans
 
 
 @kernel

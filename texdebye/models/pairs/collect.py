@@ -3,10 +3,10 @@
 import numpy as np
 
 from texdebye.errors import InputError
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.compute import checkpoint, kernel
-from texdebye.models.harmonics import Harmonics
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.compute import checkpoint, kernel
 from texdebye.models.pairs.classes import COINCIDENT, SHORT, ClassGrid, DistanceClasses, grid_step
+from texdebye.models.texture.harmonics import Harmonics
 
 FEW = 2048  # short distances of one pair type that are worth a row each
 _SAME_PHASE = np.pi * 3e-8  # Q × the step to which distances that count as one round alike

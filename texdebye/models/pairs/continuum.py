@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from texdebye.models.arrays import Array
-from texdebye.models.harmonics import Harmonics, unit_vectors
+from texdebye.models.numerics.arrays import Array
 from texdebye.models.pairs.classes import DistanceClasses, pair_members
-from texdebye.models.solids import ROUND
+from texdebye.models.shapes.solids import ROUND
+from texdebye.models.texture.harmonics import Harmonics, unit_vectors
 
 Weight = Callable[[Array, Array], Array]  # of shifts in the solid's frame, and their lengths
 _RADII = 192

@@ -8,12 +8,11 @@ from scipy.special import ndtr
 
 from texdebye import limits
 from texdebye.errors import InputError, OutOfReachError
-from texdebye.models.arrays import Array, Indices, Values
-from texdebye.models.cell import Placement
-from texdebye.models.compute import Effort, in_threads, thread_count
-from texdebye.models.harmonics import Harmonics
-from texdebye.models.memo import Memo
-from texdebye.models.pairs.bragg import first_peak
+from texdebye.models.crystal.cell import Placement
+from texdebye.models.crystal.reflections import first_peak
+from texdebye.models.numerics.arrays import Array, Indices, Values
+from texdebye.models.numerics.compute import Effort, in_threads, thread_count
+from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.classes import SHORT, ClassGrid, DistanceClasses, grid_step
 from texdebye.models.pairs.continuum import Weight, continuum_classes
 from texdebye.models.pairs.supply import View
@@ -24,7 +23,8 @@ from texdebye.models.pairs.vectors import (
     expected_vectors,
     list_vectors,
 )
-from texdebye.models.solids import Solid
+from texdebye.models.shapes.solids import Solid
+from texdebye.models.texture.harmonics import Harmonics
 
 CUTOFF = 1e-5  # of the overlap; what it drops is about 3e-5 of a peak's height
 RIPPLES_END = 0.6  # of the first peak's Q: where small-angle fringes stop mattering

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.compute import Effort, checkpoint, in_threads, kernel, thread_count
-from texdebye.models.harmonics import Harmonics
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.compute import Effort, checkpoint, in_threads, kernel, thread_count
 from texdebye.models.pairs.classes import DistanceClasses, pair_index
 from texdebye.models.pairs.collect import Collector
 from texdebye.models.pairs.recognise import OnLattice, lattice_rotations
+from texdebye.models.texture.harmonics import Harmonics
 
 # With σ the atoms' r.m.s. misfit, ignoring it changes a curve by less than Qσ of its maximum.
 # Moving each vector to the mean of its pairs leaves at most (Qσ)².

@@ -14,8 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from texdebye.models.arrays import Array
-from texdebye.models.compute import kernel
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.compute import kernel
 
 TILE = 256  # columns that are kept in the processor's cache while the rows go by
 BUCKET = 512  # vectors of one bin whose harmonics are computed together

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.harmonics import Harmonics
+from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.pairs.all_pairs import all_pairs_classes, all_pairs_seconds
 from texdebye.models.pairs.classes import DistanceClasses
 from texdebye.models.pairs.collect import longest_distance
 from texdebye.models.pairs.lattice_pairs import LatticeCount
 from texdebye.models.pairs.recognise import likely_basis, place_on_lattice
+from texdebye.models.texture.harmonics import Harmonics
 
 _FEW_ATOMS = 300  # whose pairs are sooner listed than a lattice is found
 _SMALL_CELL, _LARGE_CELL = 500, 12_000  # atoms that are searched for translations

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.compute import kernel
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.compute import kernel
 
 _SITE_REACH = 0.02  # Å from its site, within which an atom is assigned to it
 _VOTE_STEP = np.pi / 100  # Å. Vectors that round alike count as one; no likely cell divides by it.

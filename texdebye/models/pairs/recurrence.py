@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from texdebye.models.arrays import Array, Indices
-from texdebye.models.harmonics import Harmonics
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.texture.harmonics import Harmonics
 
 
 @dataclass(frozen=True, eq=False)

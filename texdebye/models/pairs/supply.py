@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from texdebye.models.arrays import Array, Indices, Values
-from texdebye.models.cell import Placement
-from texdebye.models.harmonics import Harmonics
-from texdebye.models.memo import Memo
+from texdebye.models.crystal.cell import Placement
+from texdebye.models.numerics.arrays import Array, Indices, Values
+from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.classes import DistanceClasses
 from texdebye.models.pairs.particle import particle_classes
+from texdebye.models.texture.harmonics import Harmonics
 
 Counter = Callable[[Array, Indices, Harmonics, float, Array | None], DistanceClasses]
 

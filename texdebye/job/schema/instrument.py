@@ -1,0 +1,45 @@
+"""The keys of a dataset that describe its radiation and instrument."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import WithJsonSchema
+
+from texdebye.job.schema.common import Chosen, NotNegative, Param, Positive, Section, choices
+
+POLARISATIONS = ("laboratory", "synchrotron", "none")
+PARTIAL_POLARISATIONS = ("monochromator", "synchrotron")
+ABSORPTIONS = ("none", "thick-plate", "thin-film")
+DEEP_ABSORPTIONS = ("capillary", "thin-film", "transmission")
+
+
+class Profile(Section):
+    """A pseudo-Voigt with FWHM² = u tan²θ + v tan θ + w, in degrees²."""
+
+    u: Param | None = None
+    v: Param | None = None
+    w: Param | None = None
+    eta: Param | None = None
+    """The Lorentzian share."""
+    eta_slope: Param | None = None
+    """Its rise per degree of 2θ."""
+
+
+class Instrument(Section):
+    radiation: Literal["xray", "neutron", "electron", "atomic-number"] | None = None
+    anomalous: bool | None = None
+    """Default: true for X-rays against two-theta."""
+    wavelength: Annotated[Any, WithJsonSchema({"type": ["number", "string", "array"]})] = None
+    """Å, a line such as CuKa1, a doublet such as CuKa, or [[Å, weight], …]."""
+    qmin: NotNegative | None = None
+    qmax: Positive | None = None
+    qdamp: Param | None = None
+    qbroad: Param | None = None
+    zero: Param | None = None
+    """Recorded minus true 2θ, in degrees."""
+    displacement: Param | None = None
+    """In degrees: 2θ shifts by −displacement × cos θ in reflection, else × sin 2θ."""
+    polarisation: (
+        Annotated[Chosen, choices(*POLARISATIONS, with_amount=PARTIAL_POLARISATIONS)] | None
+    ) = None
+    absorption: Annotated[Chosen, choices(*ABSORPTIONS, with_amount=DEEP_ABSORPTIONS)] | None = None
+    profile: Profile | None = None

@@ -1,0 +1,102 @@
+"""The keys of a phase."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from texdebye.job.schema.common import (
+    EVERY,
+    NO_BOOL,
+    BySpecies,
+    Param,
+    Positive,
+    Section,
+    Source,
+    Text,
+    Triple,
+    Whole,
+    as_list,
+    is_setting,
+    kind_alone,
+    shorthand,
+)
+from texdebye.job.schema.textures import Texture
+
+
+def _spreads(value: Any) -> Any:
+    return {EVERY: value} if is_setting(value) else value
+
+
+class Spread(Section):
+    every: Param | None = Field(default=None, alias="*")
+    diameter: Param | None = None
+    length: Param | None = None
+
+
+class Shape(Section):
+    kind: Literal["sphere", "spheroid", "cylinder", "hexagonal-prism", "box", "bulk", "cluster"]
+    diameter: Param | None = None
+    """Volume-weighted mean, in Å; of a hexagonal prism, from corner to corner."""
+    length: Param | None = None
+    """Volume-weighted mean along the axis, in Å."""
+    edges: Annotated[tuple[Param, Param, Param], BeforeValidator(as_list)] | None = None
+    """Of a right-angled box, in Å: along 'across', across both, and along 'axis'."""
+    cells: Annotated[tuple[Positive, Positive, Positive], BeforeValidator(as_list)] | None = None
+    """One exact box of this many cells along a, b and c, with the atoms of all its faces."""
+    axis: Triple | None = None
+    """The lattice direction [u, v, w] of the length. Default [0, 0, 1]."""
+    across: Triple | None = None
+    """The lattice direction of a box's first edge or a prism's corner. Default: a."""
+    spread: Annotated[Spread, shorthand(_spreads, Param, Spread)] | None = None
+    """Relative standard deviation of a log-normal size: one, or {diameter, length}."""
+    cut: bool = False
+    """One exact particle in place of the ensemble."""
+    centre: Triple | None = None
+    """Of a cut, in fractional coordinates. Default [0, 0, 0]."""
+    cutoff: Annotated[float, Field(ge=1e-9, le=1e-2), NO_BOOL] | None = None
+    """The overlap below which the tail of a spread is dropped. Default 1e-5."""
+
+
+class Cell(Section):
+    a: Param | None = None
+    b: Param | None = None
+    c: Param | None = None
+    alpha: Param | None = None
+    beta: Param | None = None
+    gamma: Param | None = None
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value := as_list(value), list | tuple) and len(value) in (3, 6):
+        return dict(zip(Cell.model_fields, value, strict=False))
+    return value
+
+
+class Phase(Section):
+    structure: Source
+    """A CIF or other structure file."""
+    block: Whole | str | None = None
+    """Which block or frame of the file, by name or number."""
+    shape: Annotated[Shape, shorthand(kind_alone, Shape, Literal["bulk", "cluster"])] | None = None
+    cell: Annotated[Cell, shorthand(_cell, Cell, list[float])] | None = None
+    """Starting values, in Å and degrees."""
+    expansion: Param | None = None
+    """A relative change of all distances."""
+    strain: Param | None = None
+    """R.m.s. microstrain."""
+    u_iso: BySpecies | None = None
+    """In Å²: one number, or by element or site label. Default: the file's."""
+    b_iso: BySpecies | None = None
+    """As u_iso, times 8π²."""
+    delta1: Param | None = None
+    """Correlated motion, in Å."""
+    delta2: Param | None = None
+    """Correlated motion, in Å²."""
+    occupancy: BySpecies | None = None
+    fraction: Param | None = None
+    """Weight fraction among several phases."""
+    ions: bool | dict[Text, Whole] = False
+    """X-ray factors of ions: true for the file's charges, or charges by element or site."""
+    isotopes: dict[Text, Whole] = Field(default_factory=dict)
+    """Mass numbers by element or site, for neutrons."""
+    texture: Texture | None = None

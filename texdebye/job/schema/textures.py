@@ -1,0 +1,54 @@
+"""The keys of a phase's texture."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from texdebye import limits
+from texdebye.job.schema.common import NO_BOOL, Param, Section, Text, Triple
+
+
+class Fibre(Section):
+    direction: Triple | None = None
+    """[h, k, l] of the planes whose normal prefers the sample axis; Cartesian for a cluster."""
+    march_r: Param | None = None
+    """March–Dollase r: below 1 the normal prefers the axis, above 1 it avoids it."""
+    fwhm: Param | None = None
+    """Full width at half maximum of a Gaussian fibre, in degrees."""
+
+
+class Component(Fibre):
+    model: Literal["march-dollase", "gaussian"]
+    weight: Param | None = None
+    """Relative to the other components."""
+
+
+def _order(value: Any) -> Any:
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if value != "auto" and not (whole and value % 2 == 0 and 0 <= value <= limits.ORDER):
+        raise ValueError(f"the order must be 'auto' or an even number from 0 to {limits.ORDER}")
+    return value
+
+
+Order = Annotated[int | Literal["auto"], BeforeValidator(_order)]
+
+
+class Texture(Fibre):
+    model: Literal["harmonics", "march-dollase", "gaussian"] = "harmonics"
+    order: Order | None = None
+    """The highest harmonic order, or 'auto'. Default 16 for fibres."""
+    max_order: Annotated[int, Field(ge=2, le=limits.ORDER, multiple_of=2), NO_BOOL] = 16
+    """Where 'order: auto' stops."""
+    symmetry: Text = "auto"
+    """'auto', a Laue symbol such as '4/mmm', or 'inf/m'."""
+    axis: Triple | None = None
+    """The axis of 'inf/m': [u, v, w], or Cartesian for a cluster. Default: the object's own."""
+    coefficients: dict[str, Param] = Field(default_factory=dict)
+    positivity: Literal["density", "intensity", "none"] = "density"
+    components: list[Component] = Field(default_factory=list)
+    """A sum of fibres, in place of 'model'."""
+    random_fraction: Param | None = None
+    """The untextured share beside the fibres. It is refined only if it is written."""
+    poles: list[Triple] = Field(default_factory=list)
+    """The [h, k, l] whose pole figures are drawn. Default: the first strong reflections."""

@@ -1,0 +1,1 @@
+"""Atoms, cells, symmetry and reflections."""

@@ -1,0 +1,102 @@
+"""Atoms near given points, through a hash table of cubic cells. It is quicker than a tree."""
+
+import numpy as np
+
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.compute import kernel
+
+Table = tuple[Array, float, Array, Array]  # atoms, edge, first atom of each slot, next of each atom
+
+
+class Neighbours:
+    """Made for searches up to about `reach` (Å) among atoms at `positions`."""
+
+    def __init__(self, positions: Array, reach: float) -> None:
+        heads = np.full(2 << len(positions).bit_length(), -1, np.int32)
+        atoms = np.require(positions, float, ["C", "W"])
+        self._table = atoms, max(2.0, 3.0 * reach), heads, np.empty(len(atoms), np.int32)
+        _chain(self._table)
+
+    def images(
+        self, turn: Array, chosen: Indices, species: Indices, reach: float
+    ) -> Indices | None:
+        """The like atom nearest to `turn` @ each chosen one; None if any has none in `reach`."""
+        found, turn = np.empty_like(chosen), np.ascontiguousarray(turn)
+        return found if _find_images(self._table, species, turn, chosen, reach, found) else None
+
+
+def close_pairs(positions: Array, reach: float) -> Indices:
+    """Rows (i, j) with i < j of the atoms that are within `reach` (Å) of each other."""
+    table = Neighbours(positions, reach)._table
+    pairs = np.empty((1024, 2), np.int64)
+    if (count := _find_pairs(table, float(reach), pairs)) > len(pairs):
+        pairs = np.empty((count, 2), np.int64)
+        _find_pairs(table, float(reach), pairs)
+    return pairs[:count]
+
+
+@kernel
+def _cell(coordinate: float, edge: float) -> int:
+    return int(np.floor(coordinate * (1 / edge) + 0.37))  # 0 is a likely coordinate: no border
+
+
+@kernel
+def _slot(i: int, j: int, k: int, slots: int) -> int:
+    """Among a power of two of slots."""
+    return (i * 73856093 + j * 19349663 + k) & (slots - 1)
+
+
+@kernel
+def _chain(table: Table) -> None:
+    atoms, edge, heads, following = table
+    for atom in range(len(atoms)):
+        x, y, z = atoms[atom, 0], atoms[atom, 1], atoms[atom, 2]
+        slot = _slot(_cell(x, edge), _cell(y, edge), _cell(z, edge), len(heads))
+        following[atom], heads[slot] = heads[slot], atom
+
+
+@kernel
+def _find_images(
+    table: Table, species: Array, turn: Array, chosen: Array, reach: float, found: Array
+) -> bool:
+    atoms, edge, heads, following = table
+    for index in range(len(chosen)):
+        atom = chosen[index]
+        a, b, c = atoms[atom, 0], atoms[atom, 1], atoms[atom, 2]
+        x = turn[0, 0] * a + turn[0, 1] * b + turn[0, 2] * c
+        y = turn[1, 0] * a + turn[1, 1] * b + turn[1, 2] * c
+        z = turn[2, 0] * a + turn[2, 1] * b + turn[2, 2] * c
+        found[index], least = -1, reach * reach
+        for i in range(_cell(x - reach, edge), _cell(x + reach, edge) + 1):
+            for j in range(_cell(y - reach, edge), _cell(y + reach, edge) + 1):
+                for k in range(_cell(z - reach, edge), _cell(z + reach, edge) + 1):
+                    other = heads[_slot(i, j, k, len(heads))]
+                    while other >= 0:
+                        u, v, w = atoms[other, 0] - x, atoms[other, 1] - y, atoms[other, 2] - z
+                        if u * u + v * v + w * w < least and species[other] == species[atom]:
+                            found[index], least = other, u * u + v * v + w * w
+                        other = following[other]
+        if found[index] < 0:
+            return False
+    return True
+
+
+@kernel
+def _find_pairs(table: Table, reach: float, pairs: Array) -> int:
+    """Count the pairs, and list as many as there is room for."""
+    atoms, edge, heads, following = table
+    count, listed_for = 0, np.full(len(atoms), -1, np.int32)  # two cells may share a slot
+    for atom in range(len(atoms)):
+        x, y, z = atoms[atom, 0], atoms[atom, 1], atoms[atom, 2]
+        for i in range(_cell(x - reach, edge), _cell(x + reach, edge) + 1):
+            for j in range(_cell(y - reach, edge), _cell(y + reach, edge) + 1):
+                for k in range(_cell(z - reach, edge), _cell(z + reach, edge) + 1):
+                    other = heads[_slot(i, j, k, len(heads))]
+                    while other > atom:  # chains run downwards
+                        u, v, w = atoms[other, 0] - x, atoms[other, 1] - y, atoms[other, 2] - z
+                        if u * u + v * v + w * w <= reach * reach and listed_for[other] != atom:
+                            if count < len(pairs):
+                                pairs[count, 0], pairs[count, 1] = atom, other
+                            count, listed_for[other] = count + 1, atom
+                        other = following[other]
+    return count

@@ -1,0 +1,1 @@
+"""From the phases' scattering to what an instrument records."""

@@ -1,0 +1,76 @@
+"""The whole forward model of one dataset."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from texdebye.errors import InputError
+from texdebye.models.measurement.sample import Sample
+from texdebye.models.measurement.signals import Signal
+from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
+
+_BLUR_REACH = 5.0  # σ
+_BLUR_ENTRIES = 60_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """offset + scale × signal + backgrounds, at `x`; one row for each detector sector."""
+
+    kind: str
+    x: Array
+    sample: Sample
+    signal: Signal
+    backgrounds: dict[str, Array]  # by the parameter that multiplies each
+    blur: Any = None  # a sparse matrix that acts along x
+
+    @property
+    def name(self) -> str:
+        return self.sample.name
+
+    @property
+    def linear(self) -> list[str]:
+        """The parameters that the curve is proportional to."""
+        return [f"{self.name}.scale", *self.backgrounds]
+
+    @property
+    def offset(self) -> float:
+        return float(self.kind == "sq")
+
+    def columns(self, values: Values, wanted: Collection[str] = ()) -> Columns:
+        """The curve, and those of the `wanted` derivatives that have a closed form."""
+        scale = f"{self.name}.scale"
+        signal = self.signal(self.sample, self.x, values, wanted)
+        columns = {name: values[scale] * column for name, column in signal.items()}
+        columns |= {scale: signal[VALUE]} | self.backgrounds
+        columns[VALUE] += self.offset + sum(values[n] * b for n, b in self.backgrounds.items())
+        return {
+            name: np.broadcast_to(self.blurred(column), signal[VALUE].shape)
+            for name, column in columns.items()
+            if name == VALUE or name in wanted
+        }
+
+    def blurred(self, curves: Array) -> Array:
+        return curves if self.blur is None else (self.blur @ curves.T).T
+
+
+def gaussian_blur(x: Array, sigma: float) -> Any:
+    """The sparse matrix that averages the points at rising `x` under a Gaussian."""
+    from scipy.sparse import csr_array
+
+    first = np.searchsorted(x, x - _BLUR_REACH * sigma)
+    counts = np.searchsorted(x, x + _BLUR_REACH * sigma, side="right") - first
+    if counts.sum() > _BLUR_ENTRIES:
+        raise InputError(
+            f"smoothing would mix up to {counts.max():,} points into each",
+            "Lower 'smooth' (it is in 1/Å), or rebin the data.",
+        )
+    starts = np.r_[0, np.cumsum(counts)]
+    columns = np.arange(starts[-1]) - np.repeat(starts[:-1] - first, counts)
+    weights = np.exp(-(((x[columns] - np.repeat(x, counts)) / sigma) ** 2) / 2)
+    spacing = np.diff(x, prepend=-np.inf, append=np.inf)
+    weights *= np.minimum(np.minimum(spacing[1:], spacing[:-1]), sigma)[columns]  # not across gaps
+    weights /= np.repeat(np.add.reduceat(weights, starts[:-1]), counts)
+    return csr_array((weights, columns, starts), shape=(len(x), len(x)))

@@ -1,0 +1,1 @@
+"""Arrays, compiled kernels, threads and transforms, with no physics."""

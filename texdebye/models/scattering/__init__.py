@@ -1,0 +1,1 @@
+"""How atoms scatter, alone and as a phase."""

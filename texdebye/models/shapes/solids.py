@@ -1,0 +1,202 @@
+"""Particle shapes in their own frame, with z along their axis, and their self-overlap."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from texdebye.models.crystal.laue import contains, laue_group
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.compute import kernel
+
+ROUND = ("sphere", "spheroid", "cylinder")
+_TABLE_POINTS = 768
+_NORMAL = np.linspace(-6, 6, 401)
+_SURFACE = 1e-6  # relative; atoms on a face belong to the particle
+_FLATS = np.array([[0, 1], [0.75**0.5, 0.5], [0.75**0.5, -0.5]]) / 0.75**0.5
+
+
+@dataclass(frozen=True)
+class Solid:
+    """A shape with volume-weighted mean `size` (Å) along x, y and z.
+
+    `spread` is the relative standard deviation of a log-normal factor on all dimensions or, with
+    a `length_spread`, on x and y alone. A hexagonal prism has two corners on x, `size[0]` apart.
+    """
+
+    kind: str
+    size: tuple[float, float, float]
+    spread: float = 0.0
+    length_spread: float | None = None
+
+    @property
+    def log_widths(self) -> tuple[float, float]:
+        """The standard deviations of the logarithms of diameter and length."""
+        along = self.spread if self.length_spread is None else self.length_spread
+        return log_width(self.spread), log_width(along)
+
+    @property
+    def volume(self) -> float:
+        """Of a particle of the mean size, in Å³."""
+        filled = {"box": 1, "cylinder": np.pi / 4, "hexagonal-prism": 27**0.5 / 8}
+        return float(filled.get(self.kind, np.pi / 6) * np.prod(self.size))
+
+    @property
+    def number_mean_size(self) -> Array:
+        across, along = np.square(self.log_widths)
+        powers = [3 * across] * 3 if self.length_spread is None else [2 * across] * 2 + [along]
+        return self.size * np.exp(-np.array(powers))
+
+    def holds(self, points: Array) -> Array:
+        """Whether each point (Å, from the centre) lies in a particle of the mean size."""
+        twice = replace(self, spread=0.0, length_spread=None)
+        return twice.overlap(2 * (1 - _SURFACE) * points) > 0
+
+    def unchanged_by(self, rotation: Array, equal_edges: Array) -> bool:
+        """`equal_edges[i, j]` says whether edges i and j of a box stay equal."""
+        if self.kind == "box":
+            same = equal_edges.copy()
+            if self.length_spread is not None:
+                same[2, :2] = same[:2, 2] = False
+            return bool((abs(rotation) * same).max(axis=1).min() > 1 - 1e-6)
+        if self.kind == "hexagonal-prism":
+            return contains(laue_group("6/mmm").rotations, rotation, 1e-3)
+        return self.kind == "sphere" or abs(rotation[2, 2]) > 1 - 1e-6
+
+    def overlap(self, shifts: Array) -> Array:
+        """γ: the share of their volume that the particles have in common with a shifted copy."""
+        x, y, z = (abs(shifts[:, axis]) * (1 / self.size[axis]) for axis in range(3))
+        across, along = self.log_widths
+        together = self.length_spread is None
+        if self.kind in ("sphere", "spheroid"):
+            if not together:
+                return _look_up(_spheroid_table(across, along), np.sqrt(x * x + y * y), z)
+            t = np.sqrt(x * x + y * y + z * z)
+            return _mean_product([t, t, -t / 2], t, across)
+        if together:
+            return self._prism_overlap(x, y, z, across)
+        return self._prism_overlap(x, y, np.zeros_like(z), across) * _mean_product([z], z, along)
+
+    def _prism_overlap(self, x: Array, y: Array, z: Array, width: float) -> Array:
+        if self.kind == "box":
+            return _mean_product([x, y, z], np.maximum(np.maximum(x, y), z), width)
+        if self.kind == "cylinder":
+            radial = np.sqrt(x * x + y * y)
+            if width:
+                return _look_up(_cylinder_table(width), radial, z)
+            return _lens(radial) * np.maximum(1 - z, 0)
+        # Two hexagons meet in three slabs. Their two narrowest make a rhombus, whose corners
+        # the third cuts off.
+        _, middle, top = np.sort(abs(_FLATS @ np.array([x, y])), axis=0)
+        rhombus = _mean_product([top, middle, z], np.maximum(top, z), width)
+        corners = _mean_product([2 * middle, 2 * middle, z], np.maximum(2 * middle, z), width)
+        return (4 * rhombus - corners) / 3
+
+    def extent(self, cutoff: float) -> Array:
+        """How far (Å) the overlap stays above `cutoff` along x, y and z."""
+        return np.array(self.size) * _reach(replace(self, size=(1.0, 1.0, 1.0)), cutoff)
+
+    def bounds(self, extent: Array) -> Array:
+        """Three rows b, such that b · v² ≤ 1 holds for every shift v with an overlap."""
+        if self.kind == "box":
+            return np.diag(extent**-2.0)
+        if self.kind in ("sphere", "spheroid"):
+            return np.ones((3, 3)) / extent**2
+        return np.array([[1, 1, 0], [1, 1, 0], [0, 0, 1]]) / extent**2
+
+
+def log_width(spread: float) -> float:
+    return float(np.sqrt(np.log1p(spread**2)))
+
+
+@lru_cache(maxsize=32)
+def _reach(unit: Solid, cutoff: float) -> Array:
+    if not any(unit.log_widths):
+        return np.ones(3)
+    shifts = np.geomspace(0.5, _largest_factor(max(unit.log_widths)), 400)
+    across, along = (
+        shifts[min((unit.overlap(np.outer(shifts, axis)) > cutoff).sum(), len(shifts) - 1)]
+        for axis in ([1, 0, 0], [0, 0, 1])
+    )
+    return np.array([across, across, along])
+
+
+def _mean_product(factors: list[Array], least: Array, width: float) -> Array:
+    """The mean of Π (1 − factor / s) over the log-normal sizes s above `least`, 0 below."""
+    if not width:
+        return np.where(least < 1, np.prod([1 - factor for factor in factors], axis=0), 0.0)
+    powers = [np.ones_like(least)]  # of 1 / s
+    for factor in factors:
+        powers = [a - factor * b for a, b in zip([*powers, 0.0], [0.0, *powers], strict=True)]
+    normal = np.log(np.maximum(least, 1e-300)) / width + width / 2
+    total = np.zeros_like(least)
+    for k, power in enumerate(powers):
+        total += power * np.exp(k * (k + 1) * width**2 / 2) * ndtr(-normal - k * width)
+    return np.maximum(total, 0)
+
+
+def _lens(t: Array) -> Array:
+    """The overlap of two discs of diameter 1, t apart."""
+    t = np.minimum(t, 1)
+    return 2 / np.pi * (np.arccos(t) - t * np.sqrt(1 - t * t))
+
+
+def _largest_factor(width: float) -> float:
+    return float(np.exp(_NORMAL[-1] * width - width**2 / 2))
+
+
+def _reduced_shifts(width: float) -> tuple[Array, Array, float]:
+    """Table nodes over each size factor, the factors' weights, and the step in log(1 + shift)."""
+    # The nodes stay put under a small change of width, or its derivative would be noisy.
+    end = 2 ** (np.ceil(3 * np.log2(np.log1p(_largest_factor(width)))) / 3)
+    logs, step = np.linspace(0, end, _TABLE_POINTS, retstep=True)
+    weights = np.exp(-(_NORMAL**2) / 2)
+    factors = np.exp(width * _NORMAL - width**2 / 2)
+    return np.expm1(logs)[:, None] / factors, weights / weights.sum(), float(step)
+
+
+@lru_cache(maxsize=4)
+def _cylinder_table(width: float) -> tuple[Array, float, float]:
+    shifts, weights, step = _reduced_shifts(width)
+    gap = width * (_NORMAL[1] - _NORMAL[0])  # each size stands for a band, which rounds the kink
+    along = np.maximum(1 - shifts, 0) + np.maximum(gap / 2 - abs(1 - shifts), 0) ** 2 / (2 * gap)
+    return (_lens(shifts) * weights) @ along.T, step, step
+
+
+@lru_cache(maxsize=4)
+def _spheroid_table(across: float, along: float) -> tuple[Array, float, float]:
+    last = _TABLE_POINTS - 1
+
+    def averaging(width: float) -> tuple[Array, float]:
+        shifts, weights, step = _reduced_shifts(width)
+        place = np.minimum(shifts, 1) * last
+        low = np.minimum(place.astype(int), last - 1)
+        entry = (low + np.arange(_TABLE_POINTS)[:, None] * _TABLE_POINTS).ravel()
+        upper = (place - low) * weights
+        matrix = np.bincount(entry, (weights - upper).ravel(), _TABLE_POINTS**2)
+        matrix += np.bincount(entry + 1, upper.ravel(), _TABLE_POINTS**2)
+        return matrix.reshape(_TABLE_POINTS, -1), step
+
+    nodes = np.linspace(0, 1, _TABLE_POINTS)
+    t = np.minimum(np.hypot(nodes[:, None], nodes), 1)
+    (rows, row_step), (columns, column_step) = averaging(across), averaging(along)
+    return rows @ ((1 - t) ** 2 * (1 + t / 2)) @ columns.T, row_step, column_step
+
+
+def _look_up(table: tuple[Array, float, float], across: Array, along: Array) -> Array:
+    values, row_step, column_step = table
+    return _bilinear(values, np.log1p(across) / row_step, np.log1p(along) / column_step)
+
+
+@kernel
+def _bilinear(table: Array, rows: Array, columns: Array) -> Array:
+    result = np.zeros(len(rows))
+    for point in range(len(rows)):
+        if max(rows[point], columns[point]) < len(table) - 1:
+            i, j = int(rows[point]), int(columns[point])
+            down, right = rows[point] - i, columns[point] - j
+            upper = table[i, j] + right * (table[i, j + 1] - table[i, j])
+            lower = table[i + 1, j] + right * (table[i + 1, j + 1] - table[i + 1, j])
+            result[point] = upper + down * (lower - upper)
+    return result

@@ -1,0 +1,1 @@
+"""Harmonics, their coefficients, and the densities that they make."""

@@ -1,0 +1,122 @@
+"""Texture models: each turns its parameters into the coefficients of the harmonics."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+
+from texdebye.models.numerics.arrays import Array, Values
+from texdebye.models.texture.harmonics import Harmonics
+
+_HIGHEST_ORDER = 200
+
+
+class Texture(Protocol):
+    @property
+    def parameters(self) -> tuple[str, ...]: ...
+
+    def coefficients(self, values: Values, lattice: Array | None) -> Array:
+        """One for each term, starting with the constant's 1."""
+
+    def slopes(self, values: Values, lattice: Array | None) -> Array:
+        """The derivative of each coefficient (rows) by each parameter."""
+
+
+@dataclass(frozen=True, eq=False)
+class FreeTexture:
+    """The coefficients are the parameters. Terms past the last parameter are switched off."""
+
+    terms: Harmonics
+    parameters: tuple[str, ...] = ()
+
+    def coefficients(self, values: Values, lattice: Array | None) -> Array:
+        given = [1.0, *(values[name] for name in self.parameters)]
+        return np.r_[given, np.zeros(len(self.terms) - len(given))]
+
+    def slopes(self, values: Values, lattice: Array | None) -> Array:
+        return np.eye(len(self.terms), len(self.parameters), -1)
+
+
+@dataclass(frozen=True)
+class Fibre:
+    model: str  # 'march-dollase' or 'gaussian'
+    direction: tuple[float, ...]  # (h, k, l), or Cartesian for a cluster
+    sharpness: str  # the name of r, or of the full width at half maximum in degrees
+    weight: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FibreTexture:
+    """A random fraction plus fibres. Projection onto the terms also averages the equivalents."""
+
+    terms: Harmonics
+    fibres: tuple[Fibre, ...]
+    random_fraction: str
+    frame: Array  # turns a cluster's directions into the standard frame
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        names = [name for fibre in self.fibres for name in (fibre.sharpness, fibre.weight) if name]
+        return (*names, self.random_fraction)
+
+    def normals(self, lattice: Array | None) -> Array:
+        directions = np.array([fibre.direction for fibre in self.fibres], float)
+        return directions @ (self.frame.T if lattice is None else np.linalg.inv(lattice).T)
+
+    def coefficients(self, values: Values, lattice: Array | None) -> Array:
+        series = self._series(values)[:, self.terms.orders]
+        return np.r_[1.0, (series * self.terms(self.normals(lattice))).sum(axis=0)[1:]]
+
+    def slopes(self, values: Values, lattice: Array | None) -> Array:
+        def moved(name: str, change: float) -> Array:
+            return self.coefficients({**values, name: values[name] + change}, lattice)
+
+        return np.array([moved(n, 1e-6) - moved(n, -1e-6) for n in self.parameters]).T / 2e-6
+
+    def order_needed(self, values: Values, tolerance: float = 0.02) -> int:
+        """The lowest order that gives the densities to this share of their maximum."""
+        series = abs(self._series(values)).sum(axis=0)
+        left_out = series.sum() - np.cumsum(series)
+        return int(np.argmax(left_out <= tolerance * (1 + series[1:].sum())))
+
+    def _series(self, values: Values) -> Array:
+        """Each fibre's share of the density, as coefficients of P_l(cos α)."""
+        weights = np.array([values[f.weight] if f.weight else 1.0 for f in self.fibres])
+        shares = (1 - values[self.random_fraction]) * weights / max(weights.sum(), 1e-12)
+        angle, projection = _projection()
+        rows = []
+        for fibre in self.fibres:
+            sharpness = values[fibre.sharpness]
+            if fibre.model == "march-dollase":
+                density = (
+                    (sharpness * np.cos(angle)) ** 2 + np.sin(angle) ** 2 / sharpness
+                ) ** -1.5
+            else:
+                ends = np.degrees([angle, np.pi - angle])
+                density = np.exp(-4 * np.log(2) * (ends / sharpness) ** 2).sum(axis=0)
+            series = density @ projection
+            rows.append(series / series[0])
+        return shares[:, None] * np.array(rows)
+
+
+@cache
+def _projection() -> tuple[Array, Array]:
+    """Angles over a hemisphere, and the matrix from an even function there to its series."""
+    nodes, weights = leggauss(_HIGHEST_ORDER)
+    angle = (nodes + 1) * np.pi / 4
+    orders = np.arange(_HIGHEST_ORDER + 1)
+    matrix = legvander(np.cos(angle), _HIGHEST_ORDER) * (2 * orders + 1) * (orders % 2 == 0)
+    return angle, matrix * (weights * np.sin(angle))[:, None]
+
+
+def texture_index(terms: Harmonics, coefficients: Array) -> float:
+    """J, the mean square of the axis density: 1 for a random powder."""
+    return float((coefficients**2 / (2 * terms.orders + 1)).sum())
+
+
+def pole_density_terms(terms: Harmonics, normal: Array, tilts: Array) -> Array:
+    """Times the coefficients: the density of `normal` at `tilts` (degrees) from the sample axis."""
+    legendre = legvander(np.cos(np.radians(tilts)), int(terms.orders[-1]))
+    return legendre[:, terms.orders] * terms(normal)

@@ -1,0 +1,1 @@
+"""Where a job's keys meet the models: each file builds one part, and declares its parameters."""

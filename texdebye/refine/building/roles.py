@@ -1,0 +1,59 @@
+"""The kinds of parameter: their groups, units, bounds and stages."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True)
+class Role:
+    """What all parameters of one kind share.
+
+    An error above `span` means that the data say nothing. A span of None is the value itself.
+    `nudge` replaces a start of 0, where the curve has no slope.
+    """
+
+    group: str
+    unit: str = ""
+    span: float | None = None
+    low: float = -inf
+    high: float = inf
+    nudge: float = 0.0
+
+
+SCALE = Role("scale")
+BACKGROUND = Role("background")
+COEFFICIENT = Role("texture", span=1.0)
+MARCH_R = Role("texture", span=1.0, low=0.05, high=20.0)
+FIBRE_WIDTH = Role("texture", "°", 180.0, 2.0, 720.0)
+FIBRE_WEIGHT = Role("texture", span=5.0, low=0.0)
+RANDOM_FRACTION = Role("texture", span=1.0, low=0.0, high=1.0)
+U_ISO = Role("u_iso", "Å²", 0.1, 0.0, 10.0, nudge=0.005)
+DELTA1 = Role("delta1", "Å", 5.0, 0.0, nudge=0.3)
+DELTA2 = Role("delta2", "Å²", 15.0, 0.0, nudge=1.0)
+EXPANSION = Role("expansion", span=0.03, low=-0.2, high=0.2)
+CELL_LENGTH = Role("cell", "Å", low=0.5, high=5000.0)
+CELL_ANGLE = Role("cell", "°", 3.0, 5.0, 175.0)
+SIZE = Role("size", "Å", low=1.0)
+SPREAD = Role("spread", span=1.0, low=0.0, high=2.0, nudge=0.2)
+STRAIN = Role("strain", span=0.03, low=0.0, high=0.2, nudge=0.001)
+OCCUPANCY = Role("occupancy", span=1.0, low=0.0, high=1.0)
+FRACTION = Role("fraction", span=1.0, low=0.0, high=1.0)
+ZERO = Role("zero", "°", 1.0, -5.0, 5.0)
+DISPLACEMENT = Role("displacement", "°", 1.0, -5.0, 5.0)
+AZIMUTH_ZERO = Role("azimuth_zero", "°", 45.0)
+PROFILE_WIDTH = Role("profile", "°²", 0.5)
+PROFILE_ETA = Role("profile", span=1.0, low=0.0, high=1.0)
+PROFILE_SLOPE = Role("profile", "1/°", 0.02)
+QDAMP = Role("qdamp", "1/Å", 0.1, 0.0, 2.0, nudge=0.02)
+QBROAD = Role("qbroad", "1/Å", 0.1, 0.0, 2.0, nudge=0.01)
+
+# A flat `refine` frees the groups in this order: first what the curve is linear in, then what
+# places the peaks, then their widths, then the rest.
+STAGES = (
+    ("scale", "background"),
+    ("texture", "fraction"),
+    ("cell", "expansion", "zero", "displacement", "size", "qdamp", "profile", "azimuth_zero"),
+    ("u_iso", "delta1", "delta2", "spread", "strain", "occupancy", "qbroad"),
+)
+OPEN_BOUNDS = (OCCUPANCY, DELTA1, DELTA2)  # a job may widen these; the rest cannot be modelled
+GROUPS = [group for stage in STAGES for group in stage]

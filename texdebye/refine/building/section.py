@@ -1,0 +1,44 @@
+"""One dataset's part of a job, and what has been settled in reading it."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from texdebye.errors import InputError, Notice
+from texdebye.job.schema import datasets as schema
+from texdebye.refine.building.parameters import ParameterTable
+from texdebye.refine.building.roles import Role
+
+T = TypeVar("T")
+
+
+@dataclass
+class DatasetSection:
+    name: str
+    spec: schema.Dataset
+    table: ParameterTable
+    settings: dict[str, str] = field(default_factory=dict, kw_only=True)
+    notices: list[Notice] = field(default_factory=list, kw_only=True)
+
+    def at(self, *keys: str) -> AbstractContextManager[None]:
+        return self.table.job.at("datasets", self.name, *keys)
+
+    def error(self, key: str, problem: str, remedy: str) -> InputError:
+        return self.table.job.error(("datasets", self.name, *key.split()), problem, remedy)
+
+    def declare(self, key: str, role: Role, default: float = 0.0) -> None:
+        keys = ("datasets", self.name, key)
+        self.table.add(f"{self.name}.{key}", role, default, getattr(self.spec, key), keys)
+
+    def taken(
+        self, key: str, in_job: T | None, in_file: T | None, default: T | None = None
+    ) -> T | None:
+        """The job wins over the file. The choice is noted, to be shown."""
+        for value, origin in ((in_job, ""), (in_file, " (from the file)"), (default, " (default)")):
+            if value is not None:
+                self.settings[key] = f"{value}{origin}"
+                return value
+        return None
+
+    def warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, f"{self.name}: {message}"))

@@ -1,0 +1,102 @@
+"""Saves a result with its pictures and page. A picture that fails costs nothing else."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from texdebye.errors import InputError, TexdebyeWarning
+from texdebye.results import atomic
+from texdebye.results.curves import simulation_text
+from texdebye.results.exports import export_files
+from texdebye.results.folder import (
+    PAGE,
+    Folder,
+    check_ours,
+    check_output,
+    encoded,
+    input_paths,
+    number_files,
+)
+from texdebye.results.records import Curves, FitRecord
+from texdebye.results.rerun import seen_from
+
+
+def save_result(result: FitRecord, folder: Folder, report: bool = True) -> list[Path]:
+    """Write the numbers and, with `report`, the pictures, exports and report.html.
+
+    If only the report fails, the rest is saved and a `TexdebyeWarning` says why.
+    """
+    folder, summary = Path(folder), result.summary
+    for name in result.curves:
+        check_ours(folder / f"{name}.dat")
+    numbers = number_files(result, lambda file: seen_from(folder, file))
+    drawn: dict[str, bytes] = {}
+    problems: list[str] = []
+    try:
+        if report:
+            _add_report(result, drawn, problems)
+    finally:  # Ctrl-C while drawing must not cost the fit
+        written = atomic.write_set(folder, drawn | numbers, input_paths(summary))
+    _warn(problems, "The numbers are saved.")
+    return written
+
+
+def write_report(result: FitRecord, folder: Folder) -> list[Path]:
+    """Write the pictures, exports and report.html alone. No input file is read."""
+    drawn: dict[str, bytes] = {}
+    problems: list[str] = []
+    _add_report(result, drawn, problems)
+    if PAGE not in drawn:
+        raise InputError(problems[0], "The saved results may be damaged.", folder)
+    written = atomic.write_set(Path(folder), drawn, input_paths(result.summary), add=True)
+    _warn(problems, "The rest of the report is written.")
+    return written
+
+
+def save_simulation(
+    curves: Mapping[str, Curves], folder: Folder, inputs: Iterable[Path]
+) -> list[Path]:
+    """Write `<dataset>.dat` and `<dataset>.png` for each simulated curve."""
+    inputs = list(inputs)
+    check_output(folder, curves, inputs, simulation=True)
+    files = encoded({f"{name}.dat": simulation_text(curve) for name, curve in curves.items()})
+    problems: list[str] = []
+    with _attempt("the pictures", problems):
+        from texdebye.report.gallery import simulation_files
+
+        files |= simulation_files(curves)
+    written = atomic.write_set(Path(folder), files, inputs)
+    _warn(problems, "The curves are saved.")
+    return written
+
+
+def _add_report(result: FitRecord, files: dict[str, bytes], problems: list[str]) -> None:
+    """Each part that fails is noted in `problems`, and the others go on."""
+    with _attempt("the exports", problems):
+        files |= encoded(export_files(result))
+    with _attempt("the report", problems):
+        from texdebye.report.gallery import draw_all
+        from texdebye.report.page import page
+
+        pictures = draw_all(result, lambda what: _attempt(what, problems))
+        for picture in pictures:
+            files |= {
+                f"{picture.plan.stem}.png": picture.png,
+                f"{picture.plan.stem}.svg": picture.svg,
+            }
+        files |= encoded({PAGE: page(result, pictures, problems)})
+
+
+@contextmanager
+def _attempt(what: str, problems: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        problems.append(f"{what} could not be made ({type(error).__name__}: {error})")
+
+
+def _warn(problems: list[str], comfort: str) -> None:
+    for problem in problems:
+        message = f"{problem[0].upper()}{problem[1:]}. {comfort}"
+        warnings.warn(message, TexdebyeWarning, stacklevel=3)

@@ -1,0 +1,84 @@
+"""Files for other programs: a table of parameters, pole figures, particles and curves."""
+
+import csv
+import io
+import re
+
+import numpy as np
+
+from texdebye.results.curves import curve_text, data_notes, rows
+from texdebye.results.densities import Densities
+from texdebye.results.particle import ENSEMBLE_ATOMS, Shown, shown_particle
+from texdebye.results.records import FitRecord, Summary, Vector
+
+_PARTICLE_ATOMS = 2_000_000
+_POLAR_STEP, _AZIMUTH_STEP = 2.5, 5.0  # degrees
+
+
+def csv_text(text: str) -> str:
+    """A cell that a spreadsheet keeps as text: a leading ' disarms what could be a formula.
+
+    Quoting is left to the `csv` module.
+    """
+    return f"'{text}" if re.match(r"[\t\r\n]|\s*[-=+@＝＋－＠]", text) else text
+
+
+def parameter_table(summary: Summary) -> str:
+    """The byte-order mark makes spreadsheets read Å and ° rightly."""
+    stream = io.StringIO()
+    writer = csv.writer(stream)
+    writer.writerow(["name", "value", "stderr", "unit", "vary", "start", "expr", "in_use"])
+    for name, p in summary.parameters.items():
+        expr = csv_text(p.expr or "")
+        writer.writerow(
+            [csv_text(name), p.value, p.stderr, p.unit, p.vary, p.start, expr, p.in_use]
+        )
+    return f"\ufeff{stream.getvalue()}"
+
+
+def export_files(result: FitRecord) -> dict[str, str]:
+    """The text of each export, by its name in the output folder."""
+    files = {}
+    for name, phase in result.phases.items():
+        if phase.texture and phase.texture.terms:
+            for pole in phase.texture.poles:
+                label = "_".join(f"{index + 0.0:g}" for index in pole)
+                files[f"{name}.pole_{label}.txt"] = _pole_figure(result, name, pole)
+        most = ENSEMBLE_ATOMS if phase.shape else _PARTICLE_ATOMS
+        if (particle := shown_particle(phase, result.structures[name], most)) is not None:
+            files[f"{name}.particle.xyz"] = _xyz(particle)
+    for name, curves in result.curves.items():
+        if curves.orders and curves.sigma is not None:
+            notes = [
+                "the data less the fitted texture's contribution",
+                "MODEL-DEPENDENT: this is no measurement, and only as right as the fitted model.",
+                "sigma leaves out the error of what was subtracted.",
+                *data_notes(result.summary, name),
+            ]
+            columns = {"y": curves.texture_removed, "sigma": curves.sigma}
+            if result.datasets[name].weights == "equal":  # others would take it for an error
+                del columns["sigma"]
+                notes = [note for note in notes if "sigma" not in note]
+            files[f"{name}.texture-removed.dat"] = curve_text(curves, columns, notes)
+    return {f"exports/{name}": text for name, text in files.items()}
+
+
+def _pole_figure(result: FitRecord, phase: str, pole: Vector) -> str:
+    """Bare columns of polar angle, azimuth and density, for MTEX's generic reader."""
+    tilts = np.arange(0, 90 + _POLAR_STEP / 2, _POLAR_STEP)
+    azimuths = np.arange(0, 360, _AZIMUTH_STEP)
+    density, _ = Densities(result.phases[phase]).pole(pole, tilts)
+    ring = np.repeat(np.arange(len(tilts)), len(azimuths))
+    return rows([tilts[ring], np.tile(azimuths, len(tilts)), density[ring]], "%.6g")
+
+
+def _xyz(particle: Shown) -> str:
+    atoms = particle.atoms
+    columns = "species:S:1:pos:R:3:occupancy:R:1:u_iso:R:1"
+    forms = [
+        f"{site.element} %.5f %.5f %.5f {site.occupancy:.6g} {site.u_iso or 0:.6g}\n"
+        for site in atoms.sites
+    ]
+    body = "".join(forms[index] for index in atoms.site_of.tolist())
+    header = f'{len(atoms.site_of)}\nProperties={columns} pbc="F F F" comment="{particle.note}"\n'
+    return header + body % tuple(atoms.positions.ravel().tolist())

@@ -1,0 +1,218 @@
+"""What a fit or a simulation gives back. `Summary` is the content of result.json."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from texdebye.errors import InputError, Notice
+from texdebye.models.crystal.structure import Structure
+from texdebye.models.numerics.arrays import Array
+
+VERSION = 1
+POOR_RW = 0.35  # above this, unless it is noise, the model misses much of the data
+Vector = tuple[float, float, float]
+Matrix = list[list[float]]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Estimate(Record):
+    value: float
+    stderr: float | None = None
+    unit: str = ""
+
+
+class ParameterResult(Estimate):
+    vary: bool = False
+    start: float | None = None
+    expr: str | None = None
+    in_use: bool = True  # false for a fixed default that has no effect, such as a strain of 0
+
+
+class Mark(Record):
+    """Where a reflection falls, in the dataset's own axis."""
+
+    phase: str
+    hkl: tuple[int, int, int]
+    x: float
+    strength: float  # rough; the phase's strongest is 1
+
+
+class DatasetResult(Record):
+    rw: float
+    reduced_chi2: float
+    points: int
+    independent_points: float
+    durbin_watson: float
+    kind: str
+    weights: str  # 'file', 'counts' or 'equal'
+    settings: dict[str, str]  # what was used, and whether the file or a default gave it
+    facts: dict[str, str | float] = Field(default_factory=dict)  # from the file's header
+    marks: list[Mark] = Field(default_factory=list)
+
+
+class OrderTrial(Record):
+    order: int
+    free: int
+    rw: float
+    bic: float
+
+
+class TextureResult(Record):
+    """Densities are in multiples of random. `terms` names those of `symmetry` that are used."""
+
+    model: str
+    symmetry: str
+    order: int
+    index: float
+    index_stderr: float | None
+    min_density: float
+    max_density: float
+    max_density_stderr: float | None
+    max_direction: Vector  # in the standard frame
+    max_hkl: tuple[int, int, int] | None  # the nearest simple plane normal
+    constraint_active: bool
+    terms: list[str]
+    coefficients: list[float]
+    covariance: Matrix | None
+    poles: list[Vector]  # (h, k, l) to draw; Cartesian, in the standard frame, for a cluster
+    order_table: list[OrderTrial] = Field(default_factory=list)
+
+
+class SizeResult(Record):
+    volume_mean: Estimate
+    number_mean: Estimate
+    spread: Estimate
+
+
+class ShapeResult(Record):
+    """An ensemble. `size` (Å) is along the rows of `axes`, which are in the standard frame."""
+
+    kind: str
+    size: Vector
+    axes: Matrix
+    separate_spreads: bool
+    dimensions: dict[str, SizeResult]
+
+
+class PhaseResult(Record):
+    laue: str
+    formula: str
+    atoms: int  # of the rigid particle, or of one cell
+    shape_kind: str  # an ensemble's kind, 'bulk', 'cut' or 'cluster'
+    rotation: Matrix  # rows: x, y, z of the standard frame, in the frame of the file
+    lattice: Matrix | None  # refined cell vectors (rows, Å) in the standard frame
+    density: float | None  # g/cm³
+    shortest_distance: float | None  # Å, as read
+    shape: ShapeResult | None
+    fraction: Estimate | None
+    texture: TextureResult | None
+
+
+class Comparison(Record):
+    """The fit beside one with no texture. `delta_bic` above 0 favours the texture."""
+
+    rw: dict[str, float]
+    reduced_chi2: dict[str, float]
+    delta_bic: float
+    texture_needed: bool
+
+
+class Interval(Record):
+    """The median, and the central 68.3 %."""
+
+    low: float
+    median: float
+    high: float
+
+
+class Posterior(Record):
+    steps: int
+    walkers: int
+    seed: int
+    acceptance: float
+    autocorrelation_time: float
+    effective_samples: float
+    converged: bool
+    parameters: dict[str, Interval]
+
+
+class InputFile(Record):
+    path: str
+    sha256: str
+
+
+class Summary(Record):
+    version: int = VERSION
+    converged: bool
+    parameters: dict[str, ParameterResult]
+    datasets: dict[str, DatasetResult]
+    phases: dict[str, PhaseResult]
+    warnings: list[Notice]
+    untextured: Comparison | None = None
+    posterior: Posterior | None = None
+    free: list[str]  # the rows and columns of `correlations`
+    correlations: Matrix | None
+    evaluations: int
+    seconds: float
+    job: str  # as it was written
+    refined_job: dict[str, Any]  # its paths are absolute, or name one of `FitRecord.embedded`
+    inputs: list[InputFile]
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """One dataset. With `azimuths` (degrees), each curve has a row for each of them."""
+
+    kind: str
+    x: Array
+    calculated: Array
+    observed: Array | None = None
+    sigma: Array | None = None
+    background: Array | None = None
+    untextured: Array | None = None  # the best fit with no texture
+    orders: dict[int, Array] = field(default_factory=dict)  # what each order adds to `calculated`
+    azimuths: Array | None = None
+
+    @property
+    def texture_removed(self) -> Array:
+        """The observed curve less all that the fitted texture adds. It depends on the model."""
+        if self.observed is None:
+            raise InputError("a simulation has no observed curve", "Use a fit's result.")
+        return self.observed - sum((curve for order, curve in self.orders.items() if order), 0.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitRecord:
+    """A finished fit. `structures` holds each rigid particle or cell, in the standard frame."""
+
+    summary: Summary
+    curves: dict[str, Curves]
+    structures: dict[str, Structure]
+    samples: Array | None = None  # of the posterior; its columns are `summary.free`
+    # Inputs that came as objects, by the name of the file that will hold them.
+    embedded: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def converged(self) -> bool:
+        return self.summary.converged
+
+    @property
+    def parameters(self) -> dict[str, ParameterResult]:
+        return self.summary.parameters
+
+    @property
+    def datasets(self) -> dict[str, DatasetResult]:
+        return self.summary.datasets
+
+    @property
+    def phases(self) -> dict[str, PhaseResult]:
+        return self.summary.phases
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return self.summary.warnings

@@ -1,0 +1,157 @@
+"""refined.yaml, with files for the inputs that came as Python objects."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import gemmi
+import numpy as np
+
+from texdebye.errors import TexdebyeWarning
+from texdebye.io.structures.sites import group_sites, with_unique_labels
+from texdebye.io.structures.source import Source
+from texdebye.io.structures.species import Species
+from texdebye.job.files import job_text
+from texdebye.models.crystal.composition import symbol
+from texdebye.models.crystal.structure import Site, Structure, cell_from_lattice
+from texdebye.models.measurement.pattern import Pattern
+from texdebye.results.curves import SIGNATURE, rows
+from texdebye.results.records import FitRecord
+
+JOB = "refined.yaml"
+_MOST_STEPS_UP = 3
+_BY_SITE = ("u_iso", "b_iso", "occupancy", "isotopes", "ions")
+_CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
+
+
+def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, str]:
+    """The text of the job and of each embedded input. `locate` says how to write a file's path."""
+    job, files = deepcopy(result.summary.refined_job), {}
+    comments = ["The job at its refined values. Fit it to go on from there."]
+    for section, key in _sources(job):
+        name = section[key]
+        source = result.embedded.get(name)
+        if isinstance(source, Structure):
+            section.pop("block", None)
+            if source.lattice is None and _xyz_keeps_labels(source):
+                files[name] = _xyz_text(source)
+            else:
+                section[key] = name = str(Path(name).with_suffix(".cif"))
+                files[name] = _cif_text(source, section)
+        elif isinstance(source, Pattern):
+            files[name] = _pattern_text(source)
+            if key == "file":
+                _allow_for_conversions(section, source)
+            if key == "file" and source.azimuths is not None and source.sigma is not None:
+                comments.append(
+                    f"{name}: a table of azimuths cannot hold uncertainties, so {JOB} weighs "
+                    "these points otherwise than the fit did."
+                )
+                warnings.warn(comments[-1], TexdebyeWarning, stacklevel=5)
+        else:
+            section[key] = locate(name)
+    return files | {JOB: "".join(f"# {line}\n" for line in comments) + job_text(job)}
+
+
+def _sources(job: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    yield from ((phase, "structure") for phase in job["phases"].values())
+    for dataset in job["datasets"].values():
+        yield dataset, "file"
+        if (dataset.get("background") or {}).get("blank"):
+            yield dataset["background"], "blank"
+
+
+def seen_from(folder: Path, file: str) -> str:
+    """Relative if the two lie close, so that they can be moved together; else absolute."""
+    folder, path = folder.resolve(), Path(file).parent.resolve() / Path(file).name
+    for near in [folder, *folder.parents][:-1][: _MOST_STEPS_UP + 1]:
+        if path.is_relative_to(near):
+            return Path(os.path.relpath(path, folder)).as_posix()
+    return str(path)
+
+
+def _pattern_text(pattern: Pattern) -> str:
+    header = f"{SIGNATURE}: data that were given as arrays\n"
+    if pattern.azimuths is None:
+        columns = [pattern.x, pattern.y] + ([] if pattern.sigma is None else [pattern.sigma])
+        return f"{header}# {'  '.join(['x', 'y', 'sigma'][: len(columns)])}\n{rows(columns, '%r')}"
+    wavelength = pattern.wavelengths[0][0] if pattern.wavelengths else np.nan
+    return header + rows(
+        [np.r_[wavelength, pattern.azimuths], np.vstack([pattern.x, pattern.y])], "%r"
+    )
+
+
+def _allow_for_conversions(dataset: dict[str, Any], pattern: Pattern) -> None:
+    """The file that is written holds S, in Å, whatever the pattern was first read from."""
+    if any(notice.code == "s-minus-one-converted" for notice in pattern.notices):
+        dataset.pop("s_minus_one", None)
+    if unit := {"1/nm": 0.1, "nm": 10.0}.get(str(pattern.facts.get("file_x_unit"))):
+        for key in ("range", "exclude"):
+            if dataset.get(key):
+                dataset[key] = (unit * np.array(dataset[key], float)).round(10).tolist()
+
+
+def _species_name(site: Site) -> str:
+    mass = site.isotope if site.isotope and symbol(site) == site.element else ""
+    charge = f"{abs(site.charge)}{'+' if site.charge > 0 else '-'}" if site.charge else ""
+    return f"{mass}{symbol(site)}{charge}"
+
+
+def _xyz_keeps_labels(cluster: Structure) -> bool:
+    """xyz has no labels: its reader makes them up from what sets the sites apart."""
+    used = [cluster.sites[index] for index in dict.fromkeys(cluster.site_of.tolist())]
+    found, _ = group_sites(
+        [Species(site.element, site.charge, site.isotope) for site in used],
+        np.arange(len(used)),
+        {"occupancy": [s.occupancy for s in used], "u_iso": [s.u_iso or 0 for s in used]},
+        Source(cluster.source),
+    )
+    return [site.label for site in found] == [site.label for site in used]
+
+
+def _xyz_text(cluster: Structure) -> str:
+    forms = [
+        f"{_species_name(site)} %r %r %r {float(site.occupancy)} {float(site.u_iso or 0)}\n"
+        for site in cluster.sites
+    ]
+    body = "".join(forms[index] for index in cluster.site_of.tolist())
+    header = f"{len(cluster.site_of)}\nProperties=species:S:1:pos:R:3:occupancy:R:1:u_iso:R:1\n"
+    return header + body % tuple(cluster.positions.ravel().tolist())
+
+
+def _cif_text(structure: Structure, phase: dict[str, Any]) -> str:
+    """In P1 each atom needs a label of its own, so `phase` is made to name all of a site's."""
+    order = np.argsort(structure.site_of, kind="stable")
+    before = [structure.sites[index] for index in structure.site_of[order].tolist()]
+    atoms = with_unique_labels(before)
+    labels: dict[str, list[str]] = {}
+    for site, atom in zip(before, atoms, strict=True):
+        if site.label != site.element:  # the element's symbol finds them all anyway
+            labels.setdefault(site.label, []).append(atom.label)
+
+    def widened(key: str) -> str:
+        words = [word.strip() for word in key.split(",")]
+        return ", ".join(label for word in words for label in labels.get(word, [word]))
+
+    for key in _BY_SITE:
+        if isinstance(phase.get(key), dict):
+            phase[key] = {widened(sites): value for sites, value in phase[key].items()}
+
+    lines, frame, places = ["data_input"], "Cartn", structure.positions
+    if structure.lattice is not None:
+        cell = cell_from_lattice(structure.lattice)
+        lines += [f"_cell_{tag} {value:.14g}" for tag, value in zip(_CELL, cell, strict=True)]
+        lines += ["_space_group_name_H-M_alt 'P 1'", "loop_", "_space_group_symop_operation_xyz"]
+        lines.append("x,y,z")
+        frame, places = "fract", structure.fractional
+    tags = ["label", "type_symbol", *(f"{frame}_{axis}" for axis in "xyz")]
+    lines += ["loop_", *(f"_atom_site_{tag}" for tag in [*tags, "occupancy", "U_iso_or_equiv"])]
+    for atom, (x, y, z) in zip(atoms, places[order].tolist(), strict=True):
+        lines.append(
+            f"{gemmi.cif.quote(atom.label)} {_species_name(atom)} {x:.14f} {y:.14f} {z:.14f} "
+            f"{atom.occupancy} {'?' if atom.u_iso is None else atom.u_iso}"
+        )
+    return "\n".join(lines) + "\n"
