@@ -79,7 +79,8 @@ def test_format_version_1_still_opens_and_draws(tmp_path):
 
 def test_numbers_alone_need_no_matplotlib(tmp_path):
     code = (
-        "import sys; from texdebye.io.results import *; import texdebye.report.verdict\n"
+        "import sys; from texdebye import load_result; from texdebye.report.saving import *\n"
+        "import texdebye.report.verdict\n"
         "save_result(load_result(sys.argv[1]), sys.argv[2], report=False)\n"
         "assert 'matplotlib' not in sys.modules"
     )

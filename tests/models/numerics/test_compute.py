@@ -70,7 +70,7 @@ def test_only_long_work_is_reported_and_from_any_thread(three_threads):
 def test_kernels_are_kept_where_the_package_cannot_be_written(tmp_path):
     (tmp_path / "__pycache__").touch()  # a file in the folder's place stops even root
     (tmp_path / "installed.py").write_text(
-        "from texdebye.models.compute import kernel\n"
+        "from texdebye.models.numerics.compute import kernel\n"
         "@kernel\n"
         "def twice(x): return 2 * x\n"
         "print(twice(4), len(twice.stats.cache_hits))\n"

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -11,7 +12,7 @@ from texdebye.models.measurement.geometry import Geometry
 from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.supply import View
-from texdebye.models.scattering.phase import Phase
+from texdebye.models.scattering.phase import Phase, Probe
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,16 @@ class Sample:
     fade: tuple[float, float] | None
     _factors: Memo[list[Array]] = field(default_factory=Memo)
 
-    def view(self, q_min: float, q_max: float) -> View:
+    def view(self, q_min: float, q_max: float, resolved: float = np.inf) -> View:
         """Limits are rounded outwards in steps of 9 %, so that nearby ones share their classes."""
         low, high = 8 * np.log2([max(q_min, 1e-3), max(q_max, 1.0)])
-        return View(2 ** (np.floor(low) / 8), 2 ** (np.ceil(high) / 8), self.small_angle, self.fade)
+        return View(
+            2 ** (np.floor(low) / 8),
+            2 ** (np.ceil(high) / 8),
+            self.small_angle,
+            self.fade,
+            resolved,
+        )
 
     def longest(self, values: Values, view: View) -> float:
         return max(phase.longest(values, view, f"{self.name}.qbroad") for phase in self.phases)
@@ -44,7 +51,8 @@ class Sample:
     ) -> Columns:
         """I per atom or, with a normalisation, S − 1, by sector and Q."""
         factors = self._factors.get(
-            (q.tobytes(), wavelength), lambda: self._tabulate(q, wavelength)
+            (q.tobytes(), wavelength),
+            lambda: [self._factors_of(p, q, wavelength) for p in self.phases],
         )
         cosines = self.geometry.cos_axis(
             q, wavelength, values.get(f"{self.name}.azimuth_zero", 0.0)
@@ -59,8 +67,9 @@ class Sample:
             amounts *= share / amounts.sum()
             mean += amounts @ f
             mean_square += amounts @ abs(f) ** 2
-            own = phase.interference(values, view, q, f, legendre, f"{self.name}.qbroad", wanted)
-            for name, column in own.items():
+            factors_at = partial(self._factors_of, phase, wavelength=wavelength)
+            probe = Probe(view, q, f, factors_at, f"{self.name}.qbroad")
+            for name, column in _interference(phase, values, probe, legendre, wanted).items():
                 total[name] = total.get(name, 0.0) + share * column
         if self.normalisation is None:
             return total | {VALUE: total[VALUE] + mean_square}
@@ -77,13 +86,27 @@ class Sample:
         )
         return atoms / atoms.sum()
 
-    def _tabulate(self, q: Array, wavelength: float | None) -> list[Array]:
-        return [
-            np.array(
-                [
-                    kind.scatterer.factor(self.radiation, q, self.anomalous, wavelength)
-                    for kind in phase.species
-                ]
-            )
-            for phase in self.phases
-        ]
+    def _factors_of(self, phase: Phase, q: Array, wavelength: float | None) -> Array:
+        scatterers = (kind.scatterer for kind in phase.species)
+        return np.array(
+            [s.factor(self.radiation, q, self.anomalous, wavelength) for s in scatterers]
+        )
+
+
+def _interference(
+    phase: Phase, values: Values, probe: Probe, legendre: Array, wanted: Collection[str]
+) -> Columns:
+    """A phase's pair sum by sector and Q. `legendre` is P_l(cos Θ) by order, sector and Q."""
+    terms, orders = phase.terms, np.unique(phase.terms.orders)
+    contraction = (terms.orders[:, None] == orders) * phase.coefficients(values)[:, None]
+    radial = phase.radial(values, probe, contraction, wanted)
+    by_order = radial.slopes | {VALUE: radial.by_term @ contraction}
+    columns = {name: np.einsum("lsq,ql->sq", legendre[orders], c) for name, c in by_order.items()}
+    if any(name in wanted for name in phase.texture.parameters):
+        each = legendre[terms.orders] * radial.by_term.T[:, None]
+        combined = np.tensordot(phase.coefficient_slopes(values).T, each, 1)
+        columns |= dict(zip(phase.texture.parameters, combined, strict=True))
+    for order, curve in zip(orders, by_order[VALUE].T, strict=True):
+        if phase.order_column(order) in wanted:
+            columns[phase.order_column(order)] = legendre[order] * curve
+    return columns

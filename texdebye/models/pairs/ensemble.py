@@ -9,7 +9,9 @@ from scipy.special import ndtr
 from texdebye import limits
 from texdebye.errors import InputError, OutOfReachError
 from texdebye.models.crystal.cell import Placement
+from texdebye.models.crystal.motif import Motif
 from texdebye.models.crystal.reflections import first_peak
+from texdebye.models.crystal.stacking import Stacking
 from texdebye.models.numerics.arrays import Array, Indices, Values
 from texdebye.models.numerics.compute import Effort, in_threads, thread_count
 from texdebye.models.numerics.memo import Memo
@@ -62,14 +64,17 @@ class Ensemble:
     """Atoms and operations refer to the `primitive` cell: rows, in the fractions of the file's."""
 
     primitive: Array
-    fractional: Array
-    species: Indices
+    motif: Motif
     rotations: Indices  # with `translations`, the operations that keep crystal, shape and terms
     translations: Array
     terms: Harmonics
     placement: Placement
     shape: ShapeParameters
     shape_frame: Array  # rows, in the frame of the starting cell
+    stacking: Stacking | None = (
+        None  # then `primitive` is a layer's cell, and the symmetry the mean's
+    )
+    exact: bool = False  # visit every pair, however far
     _listings: dict[tuple[float, float] | None, _Listing] = field(default_factory=dict)
     _classes: Memo[DistanceClasses] = field(default_factory=lambda: Memo(6))
 
@@ -86,7 +91,9 @@ class Ensemble:
 
     def first_peak(self, values: Values) -> float:
         """In 1/Å."""
-        return first_peak(self.primitive @ self.lattice(values), self.fractional, self.species)
+        return first_peak(
+            self.primitive @ self.lattice(values), self.motif.fractional, self.motif.species
+        )
 
     def shape_axes(self, values: Values) -> Array:
         """The solid's own axes (rows) in the standard frame."""
@@ -94,7 +101,9 @@ class Ensemble:
 
     @cached_property
     def _offsets(self) -> Offsets:
-        return distinct_offsets(self.fractional, self.species, self.rotations, self.translations)
+        return distinct_offsets(
+            self.motif.fractional, self.motif.species, self.rotations, self.translations
+        )
 
     def _count(self, values: Values, view: View) -> DistanceClasses:
         solid, axes = self.shape.at(values), self.shape_axes(values)
@@ -116,7 +125,7 @@ class Ensemble:
         parts = [self._weigh(listed, lattice, axes, weight, longest, view.q_max)]
 
         def continuum(density: Weight, sign: int, reach: float) -> DistanceClasses:
-            atoms = np.bincount(self.species)
+            atoms = np.bincount(self.motif.species)
             pairs = sign * np.outer(atoms, atoms) / abs(np.linalg.det(lattice))
             return continuum_classes(
                 solid.kind, axes, density, pairs, self.terms, reach, view.q_max

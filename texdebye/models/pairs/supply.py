@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from texdebye.models.crystal.cell import Placement
+from texdebye.models.crystal.motif import Motif
 from texdebye.models.numerics.arrays import Array, Indices, Values
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.classes import DistanceClasses
@@ -25,6 +26,7 @@ class View:
     small_angle: bool = True
     fade: tuple[float, float] | None = None  # Å. Pairs beyond the first have no effect on the data,
     # if they are faded out smoothly; the second is where the fade ends.
+    resolved: float = np.inf  # Å. The instrument blurs longer pairs away: they fade out by 1.25 ×.
 
 
 class Supply(Protocol):
@@ -48,6 +50,7 @@ class Particle:
     terms: Harmonics
     count_pairs: Counter
     placement: Placement | None = None
+    motif: Motif | None = None  # the atoms of the file's cell, which those of a cut repeat
     _classes: Memo[DistanceClasses] = field(default_factory=Memo)
 
     @property

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.arrays import Array, Indices, Values
 from texdebye.models.numerics.log_interpolation import log_interpolation
 from texdebye.models.numerics.transform import Sampled, bessel_sums
 from texdebye.models.pairs.classes import COINCIDENT
+from texdebye.models.texture.harmonics import Harmonics
 
 _ACCURACY = 1e-8
 _COLUMNS_AT_ONCE = 256
@@ -39,6 +40,17 @@ class Widths:
     def _factor(self, distances: Array) -> Array:
         d = np.maximum(distances, COINCIDENT)
         return np.maximum(1 - self.delta1 / d - self.delta2 / d**2 + (self.qbroad * d) ** 2, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class StrainPattern:
+    """ε² along a direction is strain² × (1 + Σ parameters × the terms after the constant)."""
+
+    terms: Harmonics
+    parameters: tuple[str, ...]
+
+    def coefficients(self, values: Values) -> Array:
+        return np.array([1.0, *(values[name] for name in self.parameters)])
 
 
 def damped_bessel_sums(

@@ -1,18 +1,18 @@
 """One phase's interference: the textured Debye sum per atom, with its derivatives."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
+from texdebye.models.numerics.arrays import Array, Columns, Values
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.numerics.transform import Sampled, bessel_sums, sampling_step
 from texdebye.models.pairs.bragg import bragg_curves
 from texdebye.models.pairs.classes import DistanceClasses, pair_members
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.supply import Supply, View
-from texdebye.models.pairs.widths import Widths, damped_bessel_sums
+from texdebye.models.pairs.widths import StrainPattern, Widths, damped_bessel_sums
 from texdebye.models.scattering.factors import Scatterer
 from texdebye.models.texture.coefficients import Texture
 from texdebye.models.texture.harmonics import Harmonics
@@ -24,8 +24,27 @@ class Species:
 
     scatterer: Scatterer
     count: int  # in the cell, or in the particle
-    u_iso: str
+    u_iso: str | None  # None where each atom has a tensor
     occupancy: str
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Where the pair sum is read: at each `q` (1/Å, in any order), with f by species and point."""
+
+    view: View
+    q: Array
+    factors: Array
+    factors_at: Callable[[Array], Array]  # f at any other Q
+    qbroad: str  # the parameter's name
+
+
+@dataclass(frozen=True, eq=False)
+class Radial:
+    """The pair sum per atom, before the direction of Q weighs its terms."""
+
+    by_term: Array  # by point and term
+    slopes: Columns  # of `by_term` times the caller's contraction, by parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +54,7 @@ class Phase:
     supply: Supply
     terms: Harmonics
     texture: Texture
+    strain_pattern: StrainPattern | None = None
     _curves: Memo[Sampled] = field(default_factory=lambda: Memo(6))
 
     @property
@@ -64,35 +84,26 @@ class Phase:
         if self.is_bulk and view.fade is None:
             return 0.0
         longest = self._classes(values, view).distances.max(initial=0, keepdims=True)
-        u = 2 * max(values[kind.u_iso] for kind in self.species)
+        u = 2 * max(values.get(kind.u_iso or "", 0.0) for kind in self.species)
         return float((longest + 5 * np.sqrt(self._widths(values, qbroad).variance(u, longest)))[0])
 
-    def interference(
-        self,
-        values: Values,
-        view: View,
-        q: Array,
-        factors: Array,
-        legendre: Array,
-        qbroad: str,
-        wanted: Collection[str],
-    ) -> Columns:
-        """The sum over pairs, per atom, by sector and Q, and such of the `wanted` as are analytic.
+    def radial(
+        self, values: Values, probe: Probe, contraction: Array, wanted: Collection[str]
+    ) -> Radial:
+        """`contraction` (terms by columns) says which sums of terms the derivatives are of.
 
-        `factors` is by species and Q; `legendre` is P_l(cos Θ) by order, sector and Q.
+        Each of its columns draws on one order.
         """
+        view, q, factors, qbroad = probe.view, probe.q, probe.factors, probe.qbroad
         first, second = pair_members(len(self.species))
         weighted = factors * np.array([values[kind.occupancy] for kind in self.species])[:, None]
         amplitude = (weighted[first] * weighted[second].conj()).real / self.amounts(values).sum()
-        u = np.array([values[kind.u_iso] for kind in self.species])
+        u = np.array([values.get(kind.u_iso or "", 0.0) for kind in self.species])
         u = u[first] + u[second]
-        widths, coefficients = self._widths(values, qbroad), self.coefficients(values)
-        orders = np.unique(self.terms.orders)
-        contraction = (self.terms.orders[:, None] == orders) * coefficients[:, None]
-
+        widths = self._widths(values, qbroad)
         names = self._width_names(qbroad)
         slopes = [by for by, name in names.items() if name in wanted]
-        u_names = {kind.u_iso for kind in self.species if kind.u_iso in wanted}
+        u_names = {kind.u_iso for kind in self.species if kind.u_iso and kind.u_iso in wanted}
         lines = self.is_bulk and view.fade is None
         if lines or (widths == Widths() and not slopes):
             curves = self._lines(values, q) if lines else self._plain(values, view, q)
@@ -102,26 +113,16 @@ class Phase:
             slopes += ["u"] if u_names else []
             curves, changes = self._damped(values, view, q, widths, u, slopes, contraction)
 
-        def observed(by_order: Array) -> Array:
-            return np.einsum("lsq,ql->sq", legendre[orders], by_order)
-
         by_term = np.einsum("pq,qpt->qt", amplitude, curves)
-        columns = {VALUE: observed(by_term @ contraction)}
-        if any(name in wanted for name in self.texture.parameters):
-            each = legendre[self.terms.orders] * by_term.T[:, None]
-            combined = np.tensordot(self.coefficient_slopes(values).T, each, 1)
-            columns |= dict(zip(self.texture.parameters, combined, strict=True))
-        for order, weights in zip(orders, contraction.T, strict=True):
-            if self.order_column(order) in wanted:
-                columns[self.order_column(order)] = legendre[order] * (by_term @ weights)
+        columns = {}
         amplitude *= -(q**2) / 2
         for by in changes.keys() - {"u"}:
-            columns[names[by]] = observed(np.einsum("pq,qpl->ql", amplitude, changes[by]))
+            columns[names[by]] = np.einsum("pq,qpl->ql", amplitude, changes[by])
         for name in u_names:
             shares = np.array([kind.u_iso == name for kind in self.species], float)
             ends = (shares[first] + shares[second])[:, None] * amplitude
-            columns[name] = observed(np.einsum("pq,qpl->ql", ends, changes["u"]))
-        return columns
+            columns[name] = np.einsum("pq,qpl->ql", ends, changes["u"])
+        return Radial(by_term, columns)
 
     def _texture_lattice(self, values: Values) -> Array | None:
         return self.supply.lattice(values) if hasattr(self.texture, "fibres") else None
@@ -178,7 +179,8 @@ class Phase:
         contraction: Array,
     ) -> tuple[Array, dict[str, Array]]:
         """Damped radial curves, and by order those whose weights carry each slope of σ²."""
-        orders = np.r_[self.terms.orders, np.tile(np.unique(self.terms.orders), len(slopes))]
+        own_orders = self.terms.orders[abs(contraction).argmax(axis=0)]
+        orders = np.r_[self.terms.orders, np.tile(own_orders, len(slopes))]
 
         def transform() -> Sampled:
             classes = self._classes(values, view)
@@ -210,5 +212,5 @@ class Phase:
         lattice = self.supply.primitive @ self.supply.lattice(values) * self._stretch(values)
         strain = values[f"{self.name}.strain"]
         return bragg_curves(
-            lattice, self.supply.fractional, self.supply.species, self.terms, strain, q
+            lattice, self.supply.motif.fractional, self.supply.motif.species, self.terms, strain, q
         )

@@ -12,6 +12,7 @@ from texdebye.models.crystal import symmetry
 from texdebye.models.crystal.cell import CELL_NAMES, Cell, Placement
 from texdebye.models.crystal.frames import Orientation, crystal_guide, orient
 from texdebye.models.crystal.laue import CYLINDRICAL, laue_group
+from texdebye.models.crystal.motif import Motif
 from texdebye.models.crystal.point_group import cluster_rotations
 from texdebye.models.crystal.structure import Structure, cell_from_lattice
 from texdebye.models.numerics.arrays import Array, Indices, Values
@@ -193,8 +194,9 @@ class PhaseBuilder:
         kept &= texture.terms.unchanged_by(orientation.frame @ operations @ orientation.frame.T)
         ensemble = Ensemble(
             space.primitive,
-            crystal.structure.fractional[space.atoms] @ np.linalg.inv(space.primitive),
-            species,
+            Motif(
+                crystal.structure.fractional[space.atoms] @ np.linalg.inv(space.primitive), species
+            ),
             space.rotations[kept],
             space.translations[kept],
             texture.terms,

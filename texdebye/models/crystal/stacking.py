@@ -1,0 +1,123 @@
+"""Stacking faults as a Markov chain, which gives exact averages over all stacks.
+
+Coordinates are fractions of the layer's cell: a and b lie in the layer, and c leads to the next.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from texdebye.errors import OutOfReachError
+from texdebye.models.numerics.arrays import Array, Values
+
+_SAME = 1e-5  # of a cell: places this close are one
+_NEGLIGIBLE = 1e-9
+_MOST_PLACES = 4000
+_CLOSE_PACKED = np.array([[1, 2, 0], [-1, -2, 0]]) / 3
+
+
+@dataclass(frozen=True, eq=False)
+class Stacking:
+    """Each boundary moves the next layer by c and by one of the `steps` (rows).
+
+    `parent` is 'cubic' or 'hexagonal' for close packing, whose `parameters` are the chances of a
+    growth and a deformation fault. Otherwise they are the chances of all `steps` but the first.
+    """
+
+    parameters: tuple[str, ...]
+    steps: Array
+    parent: str | None = None
+
+    @classmethod
+    def close_packed(cls, parent: str, growth: str, deformation: str) -> "Stacking":
+        """For a layer cell with γ = 120° and c along the normal."""
+        return cls((growth, deformation), _CLOSE_PACKED, parent)
+
+    @classmethod
+    def shifted(cls, chances: tuple[str, ...], vectors: Array) -> "Stacking":
+        return cls(chances, np.r_[np.zeros((1, 3)), vectors])
+
+    def chain(self, values: Values) -> Array:
+        """The chance of each step together with the next state, by step, state and next state.
+
+        At the start all states are equally likely. In close packing they are the two senses.
+        """
+        chances = [values[name] for name in self.parameters]
+        if self.parent is None:
+            if sum(chances) > 1 + 1e-4:
+                problem = f"the chances of the shifts add up to {sum(chances):.4g}"
+                raise OutOfReachError(problem, "Together they cannot exceed 1.")
+            return np.array([1 - sum(chances), *chances])[:, None, None]
+        growth, deformation = chances
+        repeat = 1 - growth if self.parent == "cubic" else growth
+        sense = np.array([[repeat, 1 - repeat], [1 - repeat, repeat]])
+        return (
+            sense
+            * np.array([[1 - deformation, deformation], [deformation, 1 - deformation]])[:, None]
+        )
+
+    def places(self, layers: int, likely: Values) -> tuple[Array, Array]:
+        """The offsets that a layer may have from one up to `layers` below, and how they follow.
+
+        Row p of the second array is the place that each step leads to from p, or −1 for none.
+        Where offsets never repeat, those that are out of reach at the `likely` values are left out.
+        """
+        odds = np.minimum(1.0, 1e-3 + 3 * layers * self.chain(likely).sum(axis=2).max(axis=1))
+        places = [np.zeros(3)]
+        follow: list[list[int]] = []
+        depth, reach = [0], [1.0]
+        while len(follow) < len(places):
+            here, row = len(follow), []
+            for step, odd in zip(self.steps, odds, strict=True):
+                place = places[here] + step
+                place[:2] -= np.floor(place[:2] + 0.5 + _SAME)
+                gaps = abs(np.array(places) - place).max(axis=1)
+                if gaps.min() < _SAME * (1 + depth[here]):
+                    row.append(int(gaps.argmin()))
+                elif depth[here] < layers and reach[here] * odd > _NEGLIGIBLE:
+                    row.append(len(places))
+                    places.append(place)
+                    depth.append(depth[here] + 1)
+                    reach.append(reach[here] * odd)
+                else:
+                    row.append(-1)
+            follow.append(row)
+            if len(places) > _MOST_PLACES:
+                raise OutOfReachError(
+                    f"these shifts lead to over {_MOST_PLACES} offsets between layers",
+                    "Give fewer shifts, or simple fractions of the cell such as 1/3 or 1/4.",
+                )
+        return np.array(places), np.array(follow)
+
+    def chances(self, values: Values, follow: Array, layers: int) -> Array:
+        """The chance of each place (columns) for the layers 0, 1, … above one."""
+        chain = self.chain(values)
+        state = np.zeros((len(follow) + 1, chain.shape[1]))  # the last row takes what is left out
+        state[0] = 1 / chain.shape[1]
+        rows = []
+        for _ in range(layers + 1):
+            rows.append(state[:-1].sum(axis=1))
+            state, before = np.zeros_like(state), state[:-1]
+            for step, target in zip(chain, follow.T, strict=True):
+                np.add.at(state, target, before @ step)
+        return np.array(rows)
+
+    def interference(self, values: Values, hkl: Array, doublings: int) -> Array:
+        """The mean of exp(2πi hkl · offset), summed over the 2^doublings layers on either side."""
+        phases = np.exp(2j * np.pi * (self.steps + np.array([0, 0, 1])) @ hkl.T)
+        power = np.einsum("sab,sn->abn", self.chain(values), phases)
+        total = np.ones(power.shape[1:], complex)
+        for _ in range(doublings):  # 1 + M + M² + … = (1 + M)(1 + M²)(1 + M⁴)…
+            total = total + (power * total).sum(axis=1)
+            power = (power[:, :, None] * power).sum(axis=1)
+        return 2 * total.mean(axis=0).real - 1
+
+    def drawn(self, values: Values, layers: int, random: np.random.Generator) -> Array:
+        """The offsets (rows) of the layers of one random stack, without their multiples of c."""
+        chain = self.chain(values).clip(0)
+        state, steps = int(random.integers(chain.shape[1])), []
+        for _ in range(layers):
+            odds = chain[:, state].ravel()
+            step, state = divmod(int(random.choice(len(odds), p=odds / odds.sum())), chain.shape[1])
+            steps.append(self.steps[step])
+        return np.cumsum(steps, axis=0)
