@@ -1,0 +1,88 @@
+"""Builds a dataset's signal: the way from the sample's scattering to what was recorded."""
+
+import numpy as np
+
+from texdebye import limits
+from texdebye.models.measurement.geometry import Geometry, q_of
+from texdebye.models.measurement.pattern import Pattern
+from texdebye.models.measurement.sample import Sample
+from texdebye.models.measurement.signals import Counts, PairDistribution, Reciprocal, Signal
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.scattering.factors import ELECTRON_Q_LIMIT
+from texdebye.refine.building import roles
+from texdebye.refine.building.counts import counts_signal
+from texdebye.refine.building.radiation import Beam
+from texdebye.refine.building.section import DatasetSection
+
+INSTRUMENT_KEYS = {  # by the kinds of data that they apply to
+    ("gr",): ("qdamp", "qmin", "qmax"),
+    ("two-theta",): ("zero", "displacement", "polarisation", "absorption", "profile"),
+}
+_HIGHEST_Q = 200.0
+
+
+def build_signal(
+    section: DatasetSection,
+    kind: str,
+    x: Array,
+    pattern: Pattern,
+    beam: Beam,
+    geometry: Geometry | None,
+) -> tuple[Signal, Array]:
+    """The signal, and the Q (1/Å) of its points or limits."""
+    table = section.table
+    alone = len(table.job.spec.datasets) == 1  # beside G(r), the group means that one
+    asked = table.asks_for("qbroad" if alone else "", f"{section.name}.qbroad")
+    if kind == "gr" or section.spec.qbroad or asked:
+        section.declare("qbroad", roles.QBROAD)
+    signal: Signal
+    if kind == "two-theta":
+        assert beam.spectrum and beam.wavelength
+        if x[-1] > 180:
+            raise section.error("", f"2θ runs to {x[-1]:g}°", "Check 'kind', or set 'range'.")
+        signal = counts_signal(section, x, beam.spectrum, beam.radiation, geometry)
+        q = q_of(x, beam.wavelength)
+    elif kind == "gr":
+        signal = _pair_distribution(section, x, pattern, beam)
+        q = np.array([signal.q_min, signal.q_max])
+    else:
+        signal, q = Reciprocal(beam.wavelength, kind == "fq"), x
+    _check_q(section, q, beam.radiation)
+    return signal, q
+
+
+def check_scattering(section: DatasetSection, sample: Sample, signal: Signal) -> None:
+    """Refuse, or warn of, what this instrument cannot show of these phases."""
+    broadened = sample.fade is not None or (isinstance(signal, Counts) and signal.has_profile)
+    if not broadened and any(phase.is_bulk for phase in sample.phases):
+        remedy = "Add 'smooth' (1/Å) or, against two-theta, a 'profile'; or give a finite shape."
+        raise section.error("", "the peaks of a bulk crystal have no width", remedy)
+
+
+def _pair_distribution(
+    section: DatasetSection, x: Array, pattern: Pattern, beam: Beam
+) -> PairDistribution:
+    section.declare("qdamp", roles.QDAMP)
+    low = section.taken("qmin", section.spec.qmin, pattern.qmin)
+    high = section.taken("qmax", section.spec.qmax, pattern.qmax)
+    if high is None:
+        problem = "G(r) depends on the Q range of its transform, which the file does not give"
+        raise section.error("", problem, "Add 'qmin' and 'qmax', in 1/Å.")
+    if low is None:
+        low = section.taken("qmin", None, None, 0.0) or 0.0
+        section.warn("assumed", "no 'qmin' is given, so the transform starts at Q = 0.")
+    if low >= high:
+        raise section.error("qmin", f"qmin = {low:g} is not below qmax = {high:g}", "Correct it.")
+    if x[-1] > limits.DISTANCE:
+        raise section.error("", f"r runs to {x[-1]:g} Å", "Check 'kind', or set 'range'.")
+    return PairDistribution(beam.wavelength, low, high)
+
+
+def _check_q(section: DatasetSection, q: Array, radiation: str) -> None:
+    if q[-1] > _HIGHEST_Q:
+        problem = f"Q runs to {q[-1]:g} 1/Å, and the limit is {_HIGHEST_Q:g}"
+        remedy = "Check 'kind', 'x_unit' and 'wavelength', or set 'range'."
+        raise section.error("", problem, remedy)
+    if radiation == "electron" and q[-1] > ELECTRON_Q_LIMIT:
+        message = f"electron factors are extrapolated past Q = {ELECTRON_Q_LIMIT:.0f} 1/Å."
+        section.warn("form-factor", message)
