@@ -6,6 +6,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import Archive, attribute, parse_xml
+from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
 from texdebye.models.numerics.arrays import Array
 
@@ -111,5 +112,8 @@ def _read_conditions(scan: Scan, root: Element) -> None:
         stage_x_mm=value(".//Drives/InfoData[@LogicName='X']/Position"),
         stage_y_mm=value(".//Drives/InfoData[@LogicName='Y']/Position"),
     )
-    if root.find(".//PrimaryTracks//InfoData[@Mode='FixedSampleIllumination']") is not None:
-        scan.note_variable_slit()
+    optics = root.findall(".//PrimaryTracks//InfoData")
+    if any(optic.get("Mode") == "FixedSampleIllumination" for optic in optics):
+        note_slit(scan, "variable")
+    elif any("Slit" in optic.get("type", "") for optic in optics):
+        note_slit(scan, "fixed")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from texdebye.errors import InputError
+from texdebye.io.patterns.optics import doubt_slit, note_slit
 from texdebye.io.patterns.scan import Scan, check_points, squeezed, tube_scan, wrong_axis
 from texdebye.models.numerics.arrays import Array
 
@@ -24,6 +25,7 @@ _OTHER_SCANS = {
 }
 _TWO_THETA_SCANS = ("lockedcoupled", "unlockedcoupled", "detectorscan", "2theta", "psdf")
 _RANGE_MARKS = (0, 160)
+_NOT_SET = 9999
 _TEXT, _HARDWARE, _DRIVE = 10, 30, 50  # version 4's segment types
 
 
@@ -134,8 +136,7 @@ def _version3(file: _Bytes) -> Iterator[Scan]:
             scan.refusal = wrong_axis(axis)
         _set_lines(scan, file.get("4d", 624), used=file.get("d", at + 240))
         note_monochromator(scan, file.get("I", 580))
-        if file.text(at + 72, 6).upper().startswith("V"):
-            scan.note_variable_slit()
+        note_slit(scan, file.text(at + 72, 6))
         kelvin = file.get("f", at + 212)
         scan.record(
             sample=file.text(326, 60),
@@ -183,6 +184,10 @@ def _version4(file: _Bytes) -> Iterator[Scan]:
         if hardware is not None:
             _set_lines(scan, file.get("4d", hardware + 80), used=file.get("d", at + 112))
             scan.record(anode=file.text(hardware + 116, 4))
+            if (opening := file.get("f", hardware + 36)) == _NOT_SET:
+                doubt_slit(scan, "The file gives the divergence slit no fixed opening")
+            elif opening > 0:
+                note_slit(scan, "fixed")
         scan.record(
             sample=sample, time=f"{file.text(12, 12)} {file.text(24, 10)}", scan_axis=scan_type
         )

@@ -2,6 +2,7 @@
 
 import re
 
+from texdebye.io.patterns.optics import read_optics
 from texdebye.io.patterns.scan import Scan, optional_number
 
 _VALUE = r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d+)?)(?![\d/]|[.,]\d)"
@@ -40,6 +41,7 @@ def read_settings(scan: Scan, text: str) -> None:
     _read_wavelength(scan, text)
     _read_q_limits(scan, text)
     _read_radiation(scan, text)
+    read_optics(scan, text)
     scan.record(
         seconds_per_step=number(text, r"time[ _]?per[ _]?step|step[ _]?time|count(?:ing)?[ _]time"),
         qdamp=number(text, "qdamp"),

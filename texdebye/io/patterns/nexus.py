@@ -8,6 +8,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns import labels
+from texdebye.io.patterns.optics import note_polarisation
 from texdebye.io.patterns.scan import Scan, check_points
 from texdebye.models.numerics.arrays import Array
 
@@ -65,6 +66,19 @@ def _fields(group: Any) -> dict[str, Any]:
     }
 
 
+def _setting(group: Any, name: str) -> str | None:
+    """A single value of any type, as text."""
+    import h5py
+
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+        return None
+    item = group[name]
+    if not isinstance(item, h5py.Dataset) or item.size != 1 or item.external or item.is_virtual:
+        return None
+    value = np.ravel(item[()])[0]
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+
+
 def _values(dataset: Any) -> Array:
     check_points(dataset.size)
     return np.ravel(dataset[()]).astype(float)
@@ -77,16 +91,18 @@ def _read_group(group: Any, groups: list[Any]) -> Scan:
     except InputError as error:
         scan.refusal = error
     entry = "/".join(group.name.split("/")[:2]) + "/"
+    factor = applied = None
     for other in groups:
-        if other.name.startswith(entry) and _class(other) in (
-            "NXmonochromator",
-            "NXbeam",
-            "NXcrystal",
-        ):
+        if not f"{other.name}/".startswith(entry):
+            continue
+        factor = _setting(other, "polarization_factor") or factor
+        applied = _setting(other, "polarization_applied") or applied
+        if _class(other) in ("NXmonochromator", "NXbeam", "NXcrystal", "NXsource"):
             for name, item in _fields(other).items():
-                factor = _ANGSTROMS_IN.get(_word(item, "units").lower())
-                if name in ("wavelength", "incident_wavelength") and item.size == 1 and factor:
-                    scan.set_tube(float(_values(item)[0]) * factor)
+                unit = _ANGSTROMS_IN.get(_word(item, "units").lower())
+                if name in ("wavelength", "incident_wavelength") and item.size == 1 and unit:
+                    scan.set_tube(float(_values(item)[0]) * unit)
+    note_polarisation(scan, factor, applied.lower() in ("true", "1") if applied else None)
     return scan
 
 

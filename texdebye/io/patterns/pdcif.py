@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from texdebye.errors import InputError
+from texdebye.io.patterns.optics import doubt_slit
 from texdebye.io.patterns.scan import Scan, check_points, needs_conversion, optional_number
 from texdebye.models.numerics.arrays import Array
 
@@ -39,6 +40,7 @@ def read_pdcif(text: str) -> list[Scan]:
         ):
             scan = Scan(name=block.name, facts={"format": "pdCIF", "intensity": f"_pd_{name}"})
             _read_conditions(scan, items)
+            _read_slit(scan, items, measured=name.startswith("meas"))
             try:
                 _read_points(scan, items, name)
             except InputError as error:
@@ -135,6 +137,17 @@ def _text(items: Items, tag: str) -> str:
 
 def _first(items: Items, tag: str) -> float | None:
     return optional_number(_text(items, tag).partition("(")[0])
+
+
+def _read_slit(scan: Scan, items: Items, measured: bool) -> None:
+    flag = _text(items, "pd_instr_cons_illum_flag").lower()[:1]
+    if flag == "y" or (not flag and _first(items, "pd_instr_cons_illum_len")):
+        if measured:
+            scan.record(divergence_slit="variable")
+        else:
+            doubt_slit(scan, "The slit was variable, but processed data may have been converted")
+    elif flag == "n" or _first(items, "pd_instr_var_illum_len"):
+        scan.record(divergence_slit="fixed")
 
 
 def _read_conditions(scan: Scan, items: Items) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import Archive, attribute, parse_xml
+from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import (
     Scan,
     is_whole,
@@ -20,6 +21,7 @@ from texdebye.io.patterns.table import read_blocks
 MEMBERS = r"(?:.*[/\\])?Profile\d+\.txt"
 MARKER = re.compile(r"^[ \t]*\*(?:RAS_HEADER_START|RAS_INT_START|MEAS_SCAN_AXIS_X)", re.M)
 _TWO_THETA_AXES = ("twotheta", "theta2theta", "thetatwotheta", "2")  # Shift JIS garbles the θ
+_DIVERGENCE_SLIT = re.compile(r"is|ds|(?:incident|div(?:ergence)?)slit(?:box)?(?:mode)?")
 _KEY = re.compile(r"^[ \t]*[*#]([\w-]+)[ \t=]+(.*)", re.M)
 # Where a .rasx keeps what a .ras has under these keys.
 _RASX_PATHS = {
@@ -45,7 +47,7 @@ def read_ras(text: str) -> list[Scan]:
         if re.search(r"(?m)^[ \t]*\*(?:RAS_INT_START|MEAS_SCAN_AXIS_X)", part):
             keys = {key.upper(): value.strip().strip('"') for key, value in _KEY.findall(part)}
             lines = part.split("*RAS_INT_END")[0].split("\n")
-            scan = _read_scan("Rigaku RAS", keys, _axes(keys), lines)
+            scan = _read_scan("Rigaku RAS", keys, lines)
             if scan.refusal and (scan.refusal.place or "").startswith("line "):
                 scan.refusal.place = f"line {int(str(scan.refusal.place)[5:]) + first_line}"
             scans.append(scan)
@@ -63,12 +65,12 @@ def read_rasx(archive: Archive) -> list[Scan]:
     for member in archive.names(MEMBERS):
         if (name := documents.get(member.lower())) is None:
             raise InputError("the scan's conditions are missing", "Export it again.", place=member)
-        keys, axes = _rasx_header(parse_xml(archive.text(name), name))
-        scans.append(_read_scan("Rigaku RASX", keys, axes, archive.text(member).split("\n")))
+        keys = _rasx_header(parse_xml(archive.text(name), name))
+        scans.append(_read_scan("Rigaku RASX", keys, archive.text(member).split("\n")))
     return scans
 
 
-def _rasx_header(root: Element) -> tuple[dict[str, str], dict[str, str]]:
+def _rasx_header(root: Element) -> dict[str, str]:
     keys = {
         (pair[0].text or "").lstrip("*"): pair[1].text or ""
         for pair in root.iterfind("RASHeader/Pair")
@@ -77,22 +79,35 @@ def _rasx_header(root: Element) -> tuple[dict[str, str], dict[str, str]]:
     keys |= {key: text for key, path in _RASX_PATHS.items() if (text := root.findtext(path))}
     if radius := attribute(root, ".//Distance[@To='AttachmentStage']", "Value"):
         keys["HW_GONIOMETER_RADIUS-3"] = radius
-    axes = {axis.get("Name", ""): axis.get("Position", "") for axis in root.iterfind("Axes/Axis")}
-    return keys, _axes(keys) | axes
+    for number, axis in enumerate(root.iterfind("Axes/Axis")):
+        for key, name in (("NAME_INTERNAL", "Name"), ("POSITION", "Position"), ("STATE", "State")):
+            keys[f"MEAS_COND_AXIS_{key}-x{number}"] = axis.get(name, "")
+    return keys
 
 
-def _axes(keys: dict[str, str]) -> dict[str, str]:
-    """The position of each axis, by name."""
-    prefix = "MEAS_COND_AXIS_NAME_INTERNAL-"
-    return {
-        name: keys.get(f"MEAS_COND_AXIS_POSITION-{key.removeprefix(prefix)}", "")
+def _axes(keys: dict[str, str], field: str = "POSITION") -> list[tuple[str, str]]:
+    """The name of each axis, and its position or state. Slits are listed once for each unit."""
+    names = {
+        number: name
+        for prefix in ("MEAS_COND_AXIS_NAME-", "MEAS_COND_AXIS_NAME_INTERNAL-")
         for key, name in keys.items()
-        if key.startswith(prefix)
+        if name and (number := key.removeprefix(prefix)) != key
     }
+    return [(name, keys.get(f"MEAS_COND_AXIS_{field}-{n}", "")) for n, name in names.items()]
 
 
-def _read_scan(name: str, keys: dict[str, str], axes: dict[str, str], lines: list[str]) -> Scan:
-    scan = tube_scan(name)
+def _read_slit(scan: Scan, keys: dict[str, str]) -> None:
+    settings = [
+        setting
+        for name, setting in _axes(keys) + _axes(keys, "STATE")
+        if _DIVERGENCE_SLIT.fullmatch(squeezed(name)) and setting != "Fixed"
+    ]
+    settings += [value for key, value in keys.items() if re.search("SLIT_(?:MODE|COND)", key)]
+    note_slit(scan, " ".join(settings))
+
+
+def _read_scan(name: str, keys: dict[str, str], lines: list[str]) -> Scan:
+    scan, axes = tube_scan(name), dict(_axes(keys))
     axis = keys.get("MEAS_SCAN_AXIS_X_INTERNAL") or keys.get("MEAS_SCAN_AXIS_X", "")
     try:
         _read_points(scan, keys, lines)
@@ -103,6 +118,7 @@ def _read_scan(name: str, keys: dict[str, str], axes: dict[str, str], lines: lis
     elif not squeezed(axis).startswith(_TWO_THETA_AXES):
         scan.refusal = wrong_axis(axis)
     _read_lines(scan, keys, axes)
+    _read_slit(scan, keys)
     scan.record(
         sample=keys.get("FILE_SAMPLE"),
         time=keys.get("MEAS_SCAN_START_TIME"),

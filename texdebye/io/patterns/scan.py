@@ -92,15 +92,6 @@ class Scan:
         else:
             self.wavelengths = ((alpha1, 1.0),)
 
-    def note_variable_slit(self) -> None:
-        self.record(divergence_slit="variable")
-        self.notice(
-            "variable-slit",
-            "The scan was taken with a variable divergence slit: for a thick sample its "
-            "intensities are higher than with a fixed slit by a factor that goes as sin θ. "
-            "They were not converted.",
-        )
-
     def note_count(self, announced: float | None) -> None:
         if announced is not None and len(self.y) < announced:
             self.notice(

@@ -6,6 +6,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.bruker_raw import note_monochromator
+from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import (
     Scan,
     numbers,
@@ -62,8 +63,7 @@ def _read_range(
     alpha1, alpha2 = ((value := number(key)) and value * factor for key in ("WL1", "WL2"))
     scan.set_tube(alpha1, alpha2, number("WLRATIO"))
     note_monochromator(scan, number("MONOCHROMATOR"))
-    if keys.get("VARDIVERGENCE", "").upper().startswith("V"):
-        scan.note_variable_slit()
+    note_slit(scan, keys.get("VARDIVERGENCE") or keys.get("FIXED_DIVSLIT"))
     kelvin = number("TEMPERATURE") or 0
     scan.record(
         sample=keys.get("SAMPLE"),

@@ -6,6 +6,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import attribute, parse_xml
+from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
 from texdebye.models.numerics.arrays import Array
 
@@ -42,8 +43,13 @@ def _read_points(scan: Scan, element: Element) -> None:
     factor = _per_point(points, "beamAttenuationFactors", "commonBeamAttenuationFactor", values)
     seconds = _per_point(points, "countingTimes", "commonCountingTime", values)
     factor = np.ones_like(values) if factor is None else factor
-    # <intensities> already include the attenuator; <counts> do not.
-    counts = values if stored[0].tag == "counts" else values / factor
+    # <intensities> already include the attenuator and the slit's conversion; <counts> do not.
+    raw = stored[0].tag == "counts"
+    conversion = _per_point(points, "divergenceCorrections", "commonDivergenceCorrection", values)
+    if conversion is not None and len(values) > 1:
+        _note_conversion(scan, conversion, applied=not raw)
+        factor = factor if raw else factor * conversion
+    counts = values if raw else values / factor
     if stored[0].get("unit", "counts") != "counts":
         if seconds is None:
             scan.set_rate(counts * factor, None)
@@ -60,8 +66,14 @@ def _read_points(scan: Scan, element: Element) -> None:
         omega_deg=_fixed_position(points, "Omega"),
         chi_deg=_fixed_position(points, "Chi"),
     )
-    if points.find("divergenceCorrections") is not None:
-        scan.notice("divergence-corrections", "The file's divergence corrections were not applied.")
+
+
+def _note_conversion(scan: Scan, conversion: Array, applied: bool) -> None:
+    """Factors that go as 1 / sin θ turn a variable slit into a fixed one, and sin θ the reverse."""
+    sines = np.sin(np.radians(scan.x[[0, -1]] / 2))
+    power = np.log(conversion[-1] / conversion[0]) / np.log(sines[1] / sines[0])
+    if abs(power) > 0.5:
+        scan.record(divergence_slit="fixed" if (power < 0) == applied else "variable")
 
 
 def _fixed_position(points: Element, axis: str) -> float | None:
@@ -128,8 +140,7 @@ def _read_optics(scan: Scan, measurement: Element) -> None:
         goniometer_radius_mm=optional_number(measurement.findtext("*/radius")),
         monochromator="; ".join(crystal.get("name", "unnamed") for crystal in crystals),
     )
-    if "automatic" in attribute(measurement, "incidentBeamPath/divergenceSlit", "type"):
-        scan.note_variable_slit()
+    note_slit(scan, attribute(measurement, "incidentBeamPath/divergenceSlit", "type"))
 
 
 def _read_temperature(scan: Scan, element: Element) -> None:

@@ -1,0 +1,72 @@
+"""What a file says of its divergence slit, and of corrections that were already made."""
+
+import re
+
+from texdebye.io.patterns.scan import Scan, optional_number
+
+_VARIABLE = re.compile(r"vari|auto|irradiat|illuminat|\bads\b|^v ?\d|可変", re.I)
+_FIXED = re.compile(r"fix|\bfds\b|\d", re.I)
+_SLIT = re.compile(
+    r"(?<![a-z])(?:div(?:ergence)?[ _.]*slit(?:[ _]*(?:type|mode))?|slit[ _]*mode|ds)"
+    r"\"?[ \t]*[=:,;\t][ \t]*(.*)|\b(automatic|variable|fixed) divergence slit",
+    re.I,
+)
+_MADE_FIXED = re.compile(
+    r"\b(?:ads|vds)[ _]*(?:to|2|-+>)[ _]*fds|(?:convert|correct)\w*\b[^\n]{0,50}\bto (?:a )?fixed",
+    re.I,
+)
+_POLARISATION = re.compile(
+    r"(?<![a-z])(?:polari[sz]ation[ _]factor|polcorrectf)\"?[ \t]*[=:][ \t]*\"?([^\s,;\"]+)", re.I
+)
+_POLARISATION_SWITCH = re.compile(
+    r"(?:do_polari[sz]ation|polcorrectionenable|polari[sz]ation[ _](?:applied|correct\w*))"
+    r"(?: applied)?\"?[ \t]*[=:][ \t]*\"?(\w+)",
+    re.I,
+)
+_SWITCH = dict.fromkeys(("true", "yes", "on", "applied"), True) | dict.fromkeys(
+    ("false", "no", "off", "none", "not"), False
+)
+
+
+def note_slit(scan: Scan, setting: str | None) -> None:
+    """Record the slit from its setting in a maker's words: `V20`, `Automatic`, `0.5 deg`."""
+    setting = (setting or "").strip(" \t\"'")
+    variable = _VARIABLE.search(setting)
+    if variable and re.search(r"fixed(?! ?(?:sample|irrad|illum))", setting, re.I):
+        doubt_slit(scan, f"The divergence slit is listed as '{setting[:60]}'")
+    elif variable:
+        scan.record(divergence_slit="variable")
+    elif _FIXED.search(setting):
+        scan.record(divergence_slit="fixed")
+
+
+def doubt_slit(scan: Scan, reason: str) -> None:
+    scan.notice(
+        "slit-unknown",
+        f"{reason}. The intensities are taken as those of a fixed slit; if the lit length was "
+        "held constant, set `slit: variable`.",
+    )
+
+
+def note_polarisation(scan: Scan, factor: str | None, applied: bool | None = None) -> None:
+    """Record pyFAI's factor, which it writes as None where it made no correction."""
+    value = optional_number(factor)
+    if applied is None and factor is not None:
+        applied = True if value is not None else _SWITCH.get(factor.lower())
+    if applied is not None:
+        scan.record(
+            polarisation="corrected" if applied else "uncorrected",
+            polarisation_factor=value if applied else None,
+        )
+
+
+def read_optics(scan: Scan, text: str) -> None:
+    """From a free-form header."""
+    if _MADE_FIXED.search(text):
+        scan.record(divergence_slit="fixed")
+    elif slit := _SLIT.search(text):
+        note_slit(scan, slit[1] or slit[2])
+    factor, switch = _POLARISATION.search(text), _POLARISATION_SWITCH.search(text)
+    note_polarisation(
+        scan, factor and factor[1], _SWITCH.get(switch[1].lower()) if switch else None
+    )
