@@ -28,7 +28,7 @@ def marks(phase: BuiltPhase, dataset: BuiltDataset, values: Values) -> list[Mark
     hkl, q, strengths = _lines(phase, values)
     if len(phase.model.terms) > 1 and (lattice := phase.lattice(values)) is not None:
         # The geometry at low angle will do, to tell which peaks stand out.
-        cosine = dataset.model.sample.geometry.cos_axis(np.zeros(1), 1.0)[0]
+        cosine = dataset.model.sample.geometry.rows[0].up[2]
         along = phase.model.terms(hkl @ np.linalg.inv(lattice).T) * phase.model.coefficients(values)
         strengths = strengths * np.maximum(
             along @ eval_legendre(phase.model.terms.orders, cosine), 0.01

@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from scipy.special import iv, modstruve
 
 from texdebye.models.measurement.absorption import Absorption
-from texdebye.models.measurement.geometry import Geometry
+from texdebye.models.measurement.geometry import NAMED_GEOMETRIES, fixed_incidence, tilted
 from texdebye.models.measurement.profile import Profile
 
 PHASE = {"structure": cluster_with("mmm"), "u_iso": 0.01}
@@ -64,28 +64,32 @@ def test_a_capillary_against_the_closed_forms_at_0_and_180_degrees(mu_r):
     z = 2 * mu_r
     forward = 2 * (iv(0, z) - modstruve(0, z) - (iv(1, z) - modstruve(1, z)) / z)
     back = (iv(1, 2 * z) - modstruve(1, 2 * z)) / z
-    found = Absorption("capillary", mu_r).factor(np.array([0.0, 180.0]), Geometry("tilt", (90,)))
+    found = Absorption("capillary", mu_r).factor(np.array([0.0, 180.0]), tilted(90))
     np.testing.assert_allclose(found, [forward, back], rtol=2e-3)
 
 
 @pytest.mark.parametrize(
     ("absorption", "geometry", "paths"),
     [
-        (Absorption("thin-film", 0.2), Geometry("tilt"), lambda t: (np.sin(t / 2), np.sin(t / 2))),
+        (Absorption("thin-film", 0.2), tilted(0), lambda t: (np.sin(t / 2), np.sin(t / 2))),
         (
             Absorption("thin-film", 1e-7),
-            Geometry("incidence", (3,)),
+            fixed_incidence(3),
             lambda t: (np.sin(0.05236), np.sin(t - 0.05236)),
         ),
         (
             Absorption("thick-plate", 40),
-            Geometry("incidence", (5,)),
+            fixed_incidence(5),
             lambda t: (np.sin(0.087266), np.sin(t - 0.087266)),
         ),
-        (Absorption("transmission", 0.8), Geometry("flat-plate"), lambda t: (1, -np.cos(t))),
         (
             Absorption("transmission", 0.8),
-            Geometry("tilt", (90,)),
+            NAMED_GEOMETRIES["flat-plate"],
+            lambda t: (1, -np.cos(t)),
+        ),
+        (
+            Absorption("transmission", 0.8),
+            tilted(90),
             lambda t: (np.cos(t / 2), -np.cos(t / 2)),
         ),
     ],

@@ -7,7 +7,6 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from texdebye.job.schema.common import (
     NO_BOOL,
-    Chosen,
     Number,
     Pair,
     Param,
@@ -17,14 +16,11 @@ from texdebye.job.schema.common import (
     Triple,
     Whole,
     as_list,
-    choices,
     shorthand,
 )
+from texdebye.job.schema.geometry import Geometry
 from texdebye.job.schema.instrument import Instrument
 from texdebye.models.measurement.pattern import Kind
-
-GEOMETRIES = ("debye-scherrer", "bragg-brentano", "flat-plate", "sectors")
-ANGLED_GEOMETRIES = ("tilt", "incidence", "azimuth")
 
 
 class Background(Section):
@@ -63,7 +59,7 @@ class Dataset(Instrument):
     s_minus_one: bool = False
     """The file holds S − 1 in place of S."""
     kind: Kind | None = None
-    geometry: Annotated[Chosen, choices(*GEOMETRIES, with_amount=ANGLED_GEOMETRIES)] | None = None
+    geometry: Geometry | None = None
     azimuths: Annotated[list[Number], BeforeValidator(as_list)] | None = None
     """The sectors to use, in degrees. Default: all."""
     azimuth_zero: Param | None = None

@@ -23,14 +23,15 @@ class Absorption:
         if self.kind == "capillary":
             return np.exp(_capillary(self.depth)(angle))
         if self.kind == "transmission":
-            if geometry.kind == "tilt":  # the plate bisects the beams
+            if geometry.is_symmetric:  # the plate bisects the beams
                 path = 1 / np.cos(angle / 2)
                 return path * np.exp(-self.depth * path)
             excess = self.depth * (1 / np.maximum(np.cos(angle), 1e-9) - 1)
             return np.exp(-self.depth) * _mean_transmission(excess)
         if self.kind == "none":
             return np.ones_like(angle)
-        entry = np.radians(geometry.angles[0]) if geometry.kind == "incidence" else angle / 2
+        incidence = geometry.rows[0].incidence
+        entry = angle / 2 if incidence is None else np.radians(incidence)
         into, out = (np.maximum(np.sin(a), 1e-9) for a in (entry, angle - entry))
         if self.kind == "thick-plate":
             return 2 * out / (into + out)

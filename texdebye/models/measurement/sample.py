@@ -54,11 +54,21 @@ class Sample:
             (q.tobytes(), wavelength),
             lambda: [self._factors_of(p, q, wavelength) for p in self.phases],
         )
-        cosines = self.geometry.cos_axis(
-            q, wavelength, values.get(f"{self.name}.azimuth_zero", 0.0)
+        theta = self.geometry.bragg_angles(q, wavelength)
+        etas, weights = self.geometry.nodes(
+            max(int(phase.terms.orders[-1]) for phase in self.phases),
+            values.get(f"{self.name}.azimuth_zero", 0.0),
         )
         highest = max(int(phase.terms.orders[-1]) for phase in self.phases)
-        legendre = np.moveaxis(legvander(cosines, highest), -1, 0)
+        legendre = np.moveaxis(
+            np.tensordot(
+                weights,
+                legvander([self.geometry.directions(theta, eta)[..., 2] for eta in etas], highest),
+                1,
+            ),
+            -1,
+            0,
+        )
 
         total: Columns = {}
         mean, mean_square = np.zeros(len(q), complex), np.zeros(len(q))

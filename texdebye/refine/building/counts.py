@@ -46,7 +46,7 @@ def counts_signal(
     )
     if has_profile:
         _declare_profile(section, spec.profile or schema.Profile(), float(np.median(np.diff(x))))
-    reflection = geometry is not None and geometry.is_reflection and geometry.kind == "tilt"
+    reflection = geometry is not None and geometry.is_reflection and geometry.is_symmetric
     return Counts(spectrum, in_plane, absorption, reflection, has_profile)
 
 

@@ -12,7 +12,8 @@ from texdebye.models.measurement.sample import Sample
 from texdebye.models.measurement.spectra import Spectrum
 from texdebye.models.numerics.arrays import Array
 from texdebye.models.scattering.phase import Phase
-from texdebye.refine.building import optics, roles
+from texdebye.refine.building import roles
+from texdebye.refine.building.geometry import describe_geometry, read_geometry
 from texdebye.refine.building.points import declare_backgrounds, select_points
 from texdebye.refine.building.radiation import read_beam
 from texdebye.refine.building.section import DatasetSection
@@ -155,9 +156,9 @@ class DatasetBuilder(DatasetSection):
             return None
         if azimuths is not None:
             self.declare("azimuth_zero", roles.AZIMUTH_ZERO)
-        self.settings["geometry"] = optics.describe(written)
+        self.settings["geometry"] = describe_geometry(written)
         with self.at("geometry"):
-            return optics.read_geometry(written, azimuths)
+            return read_geometry(written, azimuths)
 
     def _fade(self, kind: str, x: Array) -> tuple[float, float] | None:
         """Where an ensemble's pairs stop mattering to these data."""

@@ -1,4 +1,4 @@
-"""Reads a dataset's wavelength, geometry, polarisation and absorption."""
+"""Reads a dataset's wavelength, polarisation and absorption."""
 
 from typing import Any
 
@@ -7,9 +7,8 @@ import numpy as np
 from texdebye.errors import InputError, suggest
 from texdebye.job.schema import instrument as schema
 from texdebye.job.schema.common import Choice
-from texdebye.job.schema.datasets import ANGLED_GEOMETRIES, GEOMETRIES
 from texdebye.models.measurement.absorption import Absorption
-from texdebye.models.measurement.geometry import NAMED_GEOMETRIES, Geometry
+from texdebye.models.measurement.geometry import Geometry
 from texdebye.models.measurement.spectra import Spectrum, named_spectra
 from texdebye.models.numerics.arrays import Array
 
@@ -37,19 +36,6 @@ def read_spectrum(written: Any) -> Spectrum:
     if not ((_WAVELENGTHS[0] <= lines[:, 0]) & (lines[:, 0] <= _WAVELENGTHS[1])).all():
         raise InputError(f"a wavelength of {lines[0, 0]:g} Å is not plausible", "Give it in Å.")
     return tuple(zip(lines[:, 0].tolist(), (lines[:, 1] / lines[:, 1].sum()).tolist(), strict=True))
-
-
-def read_geometry(written: Choice, azimuths: Array | None) -> Geometry:
-    _check_choice(written, GEOMETRIES, ANGLED_GEOMETRIES)
-    if (written.kind == "sectors") != (azimuths is not None):
-        if azimuths is None:
-            raise InputError("the data is no table of azimuths", "Use {azimuth: η} for one sector.")
-        raise InputError("the data is a table of azimuths", "Set 'geometry: sectors'.")
-    if azimuths is not None:
-        return Geometry("azimuth", tuple(azimuths))
-    if written.amount is None:
-        return NAMED_GEOMETRIES[written.kind]
-    return Geometry(written.kind, (written.amount,))
 
 
 def read_polarisation(written: Choice) -> float:
