@@ -21,9 +21,14 @@ class InputError(ValueError):
         self.problem, self.remedy, self.file, self.place = problem, remedy, file, place
 
     def __str__(self) -> str:
-        where = ", ".join(str(part) for part in (self.file, self.place) if part)
-        text = f"{where}: {self.problem}" if where else self.problem
-        return f"{text.rstrip('.')}. {self.remedy}".rstrip()
+        where = ", ".join(str(part) for part in (self.file, _short(self.place or "")) if part)
+        text = f"{where}: {_short(self.problem)}" if where else _short(self.problem)
+        return f"{text.rstrip('.')}. {_short(self.remedy, 1000)}".rstrip()
+
+
+def _short(text: str, most: int = 500) -> str:
+    """Messages quote their input, which can be of any length."""
+    return text if len(text) <= most else f"{text[: most // 2]} … {text[-most // 4 :]}"
 
 
 class OutOfReachError(InputError):
@@ -55,6 +60,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for a misspelt name: the nearest choice, or else the choices."""
     known = list(choices)
     lowered = {choice.lower(): choice for choice in known}
-    if close := get_close_matches(word.lower(), lowered, n=1):
+    if close := get_close_matches(word[:200].lower(), lowered, n=1):
         return f"Did you mean '{lowered[close[0]]}'?"
     return f"Choose from: {', '.join(known[:30])}{', …' if len(known) > 30 else ''}."

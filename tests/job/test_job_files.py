@@ -61,6 +61,9 @@ def run(folder, text, encoding="utf-8"):
         (JOB.replace("in/scan.xy", '"in\\scan.xy"'), "utf-8"),
         (JOB.replace("scan.xy", "SCAN.XY"), "utf-8"),
         (JOB.replace("[28.5, 60]", "[28.5,60]"), "utf-8"),
+        (JOB.replace("15}", "15, axis: [0,0, 1]}"), "utf-8"),
+        (JOB.replace("60]", "60]\n    exclude: [[1,2], [3,4]]"), "utf-8"),
+        (JOB.replace("kind: two", f"kind:{' ' * 100_000}two"), "utf-8"),
         (JOB.replace("Zn: 7e-3", "Zn1: {value: '0.007'}"), "utf-8"),
         (JOB.replace("version: 1\n", "---\n"), "utf-8"),
     ],
@@ -87,6 +90,8 @@ def test_a_resaved_job_gives_the_same_curve(folder, text, encoding):
         ("CuKa", "CuKa\n    qdamp: 0.04", r"line 13 .*'qdamp' is for gr"),
         ("28.5,", "28,5,", r"line 14: '28,5' is ambiguous"),
         ("0.01}", "0,01}", r"line 6: '0,01' is ambiguous"),
+        ("    u_iso", "    cell: [3,25, 3,25, 5,2]\n    u_iso", r"line 6: '3,25' is ambiguous"),
+        ("CuKa", "CuKa\n    azimuths: [22,5, 45]", r"line 13: '22,5' is ambiguous"),
         ("[28.5, 60]", "[80, 90]", r"line 14 .*from 20 to 69.5"),
         ("[28.5, 60]", "[60, 28]", r"line 14 .*does not rise"),
         ("[28.5, 60]", "[28]", r"line 14 .*too short"),
@@ -149,6 +154,31 @@ def test_an_expression_is_arithmetic_and_nothing_else(folder, expr, message):
 def test_an_expression_is_worked_out(folder):
     tied = JOB.replace("7e-3", "{expr: 'sqrt(0.49) * max(zno.u_iso.O, -pi)'}")
     assert gap(run(folder, tied), run(folder, JOB)) < 1e-12
+
+
+def test_a_comma_separates_where_the_key_needs_both_numbers(tmp_path):
+    text = "phases: {p: {structure: a.cif}}\ndatasets: {d: {range: [20,150], columns: [1,2]}}"
+    (tmp_path / "job.yaml").write_text(text)
+    dataset = texdebye.load_job(tmp_path / "job.yaml").spec.datasets["d"]
+    assert dataset.range == (20, 150) and dataset.columns == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("scale, texture", "&a " + "w" * 400_000 + ", *a" * 20_000),
+        ("scale, texture", "&a " + "w" * 4_000 + ", *a" * 1_500),
+        ("scale, texture", "&a scale" + ", *a" * 20_000),
+        ("scale, texture", "w" * 4_000),
+        ("geometry", "w" * 1_000),
+        ("    kind", " " * 100_000 + "kind"),
+    ],
+    ids=range(6),
+)
+def test_a_bloated_job_gets_a_short_refusal(folder, old, new):
+    with pytest.raises(InputError) as refusal:
+        run(folder, JOB.replace(old, new, 1))
+    assert len(str(refusal.value)) < 1500
 
 
 def test_aliases_may_not_multiply(folder):

@@ -2,11 +2,12 @@
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
 from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
@@ -14,9 +15,13 @@ from texdebye import limits
 from texdebye.errors import InputError
 from texdebye.io.text import read_text
 from texdebye.job.job import Job, Keys
+from texdebye.job.schema.whole import JobSpec
 
 _TYPED_SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None})
 _DRIVE_PATH = re.compile(r'"((?:[A-Za-z]:|\.{1,2}|[\w -]+)\\(?![\\"])[^"\n]*\.\w+)"')
+_BLANKS = re.compile(r"(?<=\S)[ \t]+")
+_DECIMAL_COMMA = re.compile(r"(?<![\d.,])\d+(,)\d+(?=, |;|\s*[}\]])")
+_Placed = tuple[Keys, int, Any]  # a node, after its keys and its line
 JobLike = Job | Mapping[str, Any] | str | PathLike[str]
 
 
@@ -34,13 +39,16 @@ def load_job(path: str | PathLike[str]) -> Job:
 def parse_job(text: str, path: Path) -> Job:
     # In double quotes YAML would take the backslashes of a Windows path for escapes.
     plain = _DRIVE_PATH.sub(r"'\1'", text.translate(_TYPED_SPACES))
-    plain = re.sub(r"[ \t]+$", "", plain, flags=re.MULTILINE)
-    plain = re.sub(r"(?<=\S)[ \t]*\t[ \t]*", " ", plain)
-    lines: dict[Keys, int] = {}
+    plain = "\n".join(line.rstrip(" \t") for line in plain.split("\n"))
+    plain = _BLANKS.sub(lambda run: " " if "\t" in run[0] or len(run[0]) > 200 else run[0], plain)
     try:
+        _check_lines(plain, path)
         _check_size(plain, path)
-        _note_lines(_yaml().compose(plain), (), lines, plain, path)
-        settings = _yaml().load(plain)
+        yaml = _yaml()
+        root = yaml.compose(plain)
+        placed = list(_walk(root, (), root))
+        settings = yaml.constructor.construct_document(root) if root else None
+        _check_commas(placed, plain, path)
     except InputError:
         raise
     except MarkedYAMLError as error:
@@ -48,6 +56,7 @@ def parse_job(text: str, path: Path) -> Job:
     except (YAMLError, ValueError, TypeError, LookupError, AssertionError, AttributeError) as error:
         problem = f"this is not valid YAML: {str(error).splitlines()[0] if str(error) else ''}"
         raise InputError(problem, "Check it for stray characters.", path) from None
+    lines = {keys: line for keys, line, _ in placed if keys}
     return Job(settings, path.absolute().parent, path, text, lines)
 
 
@@ -64,17 +73,41 @@ def _yaml() -> YAML:
     return YAML(typ="safe", pure=True)
 
 
+def _check_lines(text: str, path: Path) -> None:
+    """Refuse at once what the parser would take seconds to reach the end of."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > limits.YAML_TEXT and not line.lstrip().startswith("#"):
+            longest = max(map(len, re.split("[,#]", line)))
+            if longest > limits.YAML_TEXT:
+                raise _too_long(path, f"line {number}")
+
+
+def _too_long(path: Path, place: str) -> InputError:
+    problem = f"a value or an indentation is over {limits.YAML_TEXT:,} characters long"
+    return InputError(problem, "Shorten it, or check that this is the job file.", path, place)
+
+
 def _check_size(text: str, path: Path) -> None:
     """Count nodes as aliases would expand them, before anything is built."""
     sizes: dict[str, int] = {}
     opened: list[tuple[str | None, int]] = []
-    total = 0
+    total = aliases = 0
     for event in _yaml().parse(text):
         place = f"line {event.start_mark.line + 1}"
         if isinstance(event, events.AliasEvent):
             if any(anchor == event.anchor for anchor, _ in opened):
                 raise InputError("an alias refers to itself", "Remove it.", path, place)
             total += sizes.get(event.anchor, 1)
+            aliases += 1
+            if aliases > limits.YAML_ALIASES:
+                problem = f"the job has over {limits.YAML_ALIASES:,} aliases"
+                raise InputError(problem, "No job needs that many.", path, place)
+        elif isinstance(event, events.ScalarEvent):
+            if len(event.value) > limits.YAML_TEXT:
+                raise _too_long(path, place)
+            # Long words count as many entries, since each copy of them is worked on.
+            sizes[event.anchor or ""] = weight = len(event.value) // 32
+            total += weight
         elif isinstance(event, events.CollectionStartEvent):
             opened.append((event.anchor, total))
         elif isinstance(event, events.CollectionEndEvent):
@@ -89,26 +122,53 @@ def _check_size(text: str, path: Path) -> None:
             raise InputError(problem, "Put long data into files.", path, place)
 
 
-def _note_lines(node: Any, keys: Keys, lines: dict[Keys, int], text: str, path: Path) -> None:
+def _walk(node: Any, keys: Keys, marker: Any) -> Iterator[_Placed]:
+    if node is not None:
+        yield keys, marker.start_mark.line + 1, node
     if isinstance(node, nodes.MappingNode):
-        children = [(str(key.value), key, value) for key, value in node.value]
+        for key, value in node.value:
+            name = key.value if isinstance(key, nodes.ScalarNode) else "?"
+            yield from _walk(value, (*keys, name), key)
     elif isinstance(node, nodes.SequenceNode):
-        children = [(str(index), item, item) for index, item in enumerate(node.value)]
-    else:
+        for index, item in enumerate(node.value):
+            yield from _walk(item, (*keys, str(index)), item)
+
+
+def _check_commas(placed: list[_Placed], text: str, path: Path) -> None:
+    """[1,5, 20] is valid YAML, but hardly means three numbers, unless its key needs three."""
+    doubtful: dict[int, str] = {}  # by the position of the comma
+    end = 0
+    for _, _, node in placed:
+        if getattr(node, "flow_style", False) and node.start_mark.index >= end:
+            start, end = node.start_mark.index, node.end_mark.index
+            if re.search(", |;|: ", text[start:end]):
+                found = _DECIMAL_COMMA.finditer(text, start, end)
+                doubtful |= {match.start(1): match[0] for match in found}
+    if not doubtful:
         return
-    # [1,5, 20] is valid YAML, but hardly means three numbers.
-    if node.flow_style:
-        written = text[node.start_mark.index : node.end_mark.index]
-        if (comma := re.search(r"(?<![\d.,])\d+,\d+(?=, |;|\s*[}\]])", written)) and re.search(
-            ", |;|: ", written
-        ):
+    lists = {
+        item.end_mark.index: tuple(key for key in keys if key != "<<")
+        for keys, _, node in reversed(placed)
+        if isinstance(node, nodes.SequenceNode)
+        for item in node.value
+    }
+    decimal = "".join("." if i in doubtful and i in lists else c for i, c in enumerate(text))
+    misfits = _misfits(_yaml().load(decimal)) if doubtful.keys() & lists else set()
+    for comma, written in doubtful.items():
+        if lists.get(comma) not in misfits:
             remedy = "Write decimals with a point, and a space after each separating comma."
-            raise InputError(
-                f"'{comma[0]}' is ambiguous", remedy, path, f"line {node.start_mark.line + 1}"
-            )
-    for name, marker, child in children:
-        lines[(*keys, name)] = marker.start_mark.line + 1
-        _note_lines(child, (*keys, name), lines, text, path)
+            line = text.count("\n", 0, comma) + 1
+            raise InputError(f"'{written}' is ambiguous", remedy, path, f"line {line}")
+
+
+def _misfits(settings: Any) -> set[Keys]:
+    """The keys under which something does not fit the schema."""
+    try:
+        JobSpec.model_validate(settings)
+    except ValidationError as failure:
+        places = [tuple(map(str, error["loc"])) for error in failure.errors()]
+        return {place[:n] for place in places for n in range(1, len(place) + 1)}
+    return set()
 
 
 def _explain(error: MarkedYAMLError, text: str, path: Path) -> InputError:

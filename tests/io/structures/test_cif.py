@@ -65,6 +65,21 @@ def test_expansion_agrees_with_ase(read, number):
         ("P 63/m 2/m 2/c", "P 63/m m c", HEXAGONAL),
         ("R -3 2/m", "R -3 m:H", HEXAGONAL),
         ("R -3 c H", "R -3 c:H", HEXAGONAL),
+        *(
+            (f"R -3 c{axes}", "R -3 c:H", HEXAGONAL)
+            for axes in (" HR", " {hexagonal axes}", " (hex.)", "(H)", "_h", " [obverse]", " :1")
+        ),
+        *(
+            (f"R 3 m{axes}", "R 3 m:R", "5 5 5 55 55 55")
+            for axes in (" RH", " RS", "R", " { rhombohedral axes }", ", rhomb. setting", " :2")
+        ),
+        ("R3barm", "R -3 m:H", HEXAGONAL),
+        (r"R$\overline{3}$c", "R -3 c:H", HEXAGONAL),
+        ("R 3 2 HR", "R 3 2:H", HEXAGONAL),
+        ("H 3", "R 3:H", HEXAGONAL),
+        ("148 (hexagonal)", "R -3:H", HEXAGONAL),
+        ("F d -3 m {origin choice 2}", "F d -3 m:2", CUBE),
+        ("P6_{3}/mmc", "P 63/m m c", HEXAGONAL),
         ("R -3 c", "R -3 c:R", "5 5 5 55 55 55"),
         ("P 21/b 21/n 21/m", "P b n m", ORTHORHOMBIC),
         ("Cmce", "C m c a", ORTHORHOMBIC),
@@ -265,3 +280,48 @@ def test_a_gemmi_small_structure_reads_like_its_file(read):
     small = as_structure(gemmi.make_small_structure_from_block(gemmi.cif.read_string(text)[0]))
     assert small.sites == read(text).sites
     np.testing.assert_allclose(small.positions, read(text).positions, atol=1e-14)
+
+
+def typed(name, extra=""):
+    return cif("P m -3 m", CUBE, f"K1 0 0 0 K;X1 .5 .5 .5 '{name}'", "type_symbol", extra)
+
+
+@pytest.mark.parametrize(
+    "name, element",
+    [(name, "N") for name in ("NH4", "NH4+", "(NH4)+", "NH41+", "ND4", "ND4+", "Nh4", "NH")]
+    + [("OH", "O"), ("OH-", "O"), ("OH1-", "O"), ("OD", "O"), ("H3O+", "O"), ("BH4", "B")],
+)
+def test_a_group_with_hydrogen_is_its_heavy_atom(read, name, element):
+    structure = read(typed(name))
+    assert (structure.sites[1].element, structure.sites[1].charge) == (element, 0)
+    assert codes(structure) == {"group"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["CN", "CN-", "CO3", "CO32-", "CO3-2", "NO3", "NO", "SO4", "PO4", "ClO4-", "SCN", "CH3NH3"],
+)
+def test_a_group_of_heavy_atoms_is_refused(read, name):
+    with pytest.raises(InputError, match=r"row 2 .*group of atoms"):
+        read(typed(name))
+
+
+def test_capitals_are_an_element_where_the_file_shows_it(read):
+    for name, element in {"CO3+": "Co", "ND3+": "Nd", "SI": "Si", "HO": "Ho", "CO": "Co"}.items():
+        assert read(typed(name)).sites[1].element == element
+    assert read(typed("CO3", "_chemical_formula_sum 'K Co'")).sites[1].element == "Co"
+    with pytest.raises(InputError, match="group of atoms"):
+        read(typed("CO", "_chemical_formula_sum 'K C O'"))
+    assert formula(read(cif("P 1", CUBE, "CO1 0 0 0;CO3 .5 .5 .5"))) == "Co"
+    labelled = read(cif("P 1", CUBE, "Ca1 0 0 0;CO3 .5 .5 .5;CN1 .5 0 0;NH4 0 .5 0"))
+    assert [site.element for site in labelled.sites] == ["Ca", "C", "C", "N"]
+    assert "group" in codes(labelled)
+
+
+def test_the_formula_may_be_that_of_the_whole_cell(read):
+    def salt(symbol, stated):
+        extra = f"_chemical_formula_sum '{stated}'\n_cell_formula_units_Z 4"
+        return codes(read(cif(symbol, CUBE, "Na 0 0 0;Cl .5 .5 .5", extra=extra)))
+
+    assert salt("F m -3 m", "Na4 Cl4") == salt("F m -3 m", "Na Cl") == set()
+    assert salt("P m -3 m", "Na Cl") == salt("F m -3 m", "Na8 Cl8") == {"formula"}

@@ -1,6 +1,7 @@
 """Crystal structures from CIF."""
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -87,6 +88,7 @@ class _Rows:
     def __init__(self, items: Items, count: int, source: Source) -> None:
         self.items, self.count, self.source = items, count, source
         self.labels = self.column("_atom_site_label", "_atom_site_type_symbol")
+        self.names = set(self.column("_atom_site_type_symbol", "_atom_site_label"))
 
     def column(self, *tags: str) -> list[str]:
         for tag in tags:
@@ -206,10 +208,8 @@ def _mixture(
         raise rows.source.error(
             f"'{name[:40]}' mixes elements", "Give each a row with its occupancy.", place
         )
-    return [
-        (read_species(part, rows.source, place, is_label=is_label, expected=formula), share)
-        for part, share in parts
-    ]
+    read = partial(read_species, is_label=is_label, expected=formula, others=rows.names)
+    return [(read(part, rows.source, place), share) for part, share in parts]
 
 
 def _displacements(rows: _Rows, lattice: Array | None) -> list[float | None]:

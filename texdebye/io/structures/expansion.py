@@ -201,8 +201,12 @@ def _has_formula(structure: Structure, unit: AsymmetricUnit) -> bool:
     stated = np.array([unit.formula.get(element, 0.0) for element in elements])
     if not stated.any():
         return True
-    stated *= unit.units if unit.units else have.sum() / stated.sum()
-    return bool((abs(have - stated) <= 0.05 * stated + 0.01 * stated.sum()).all())
+    cells = [stated * (unit.units or have.sum() / stated.sum())]
+    # pymatgen states the whole cell beside Z. Its whole amounts are then multiples of Z.
+    whole = stated[(stated > 0) & (stated % 1 == 0)]
+    if unit.units and len(whole) and not (whole % unit.units).any():
+        cells.append(stated)
+    return any((abs(have - cell) <= 0.05 * cell + 0.01 * cell.sum()).all() for cell in cells)
 
 
 def _note_changes(cell: _Cell, unit: AsymmetricUnit, source: Source) -> None:

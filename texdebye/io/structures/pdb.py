@@ -8,10 +8,11 @@ import numpy as np
 from texdebye import limits
 from texdebye.io.structures import assembly, spacegroups
 from texdebye.io.structures.expansion import AsymmetricUnit, expand
+from texdebye.io.structures.groups import LAST_TABULATED
 from texdebye.io.structures.orbits import orbit
 from texdebye.io.structures.sites import factorise, group_sites
 from texdebye.io.structures.source import Block, Source
-from texdebye.io.structures.species import Species
+from texdebye.io.structures.species import Species, read_species
 from texdebye.models.crystal.composition import FULL
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.numerics.arrays import Array
@@ -119,6 +120,8 @@ def _species(atom: gemmi.Atom, in_standard_residue: bool, source: Source) -> Spe
     element = atom.element.name
     if in_standard_residue and element[0] in "CHNO" and atom.name.startswith(element.upper()):
         element = element[0]  # a misaligned CA is the α carbon, not calcium
+    if atom.element.atomic_number > LAST_TABULATED and atom.name.isupper():
+        return read_species(atom.name, source, f"atom {atom.serial}", is_label=True)  # NH1, SG
     if element == "X":
         raise source.error(
             f"the atom '{atom.name}' names no element",

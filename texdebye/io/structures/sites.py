@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from texdebye.io.structures.groups import LAST_TABULATED
 from texdebye.io.structures.source import Source, listing
-from texdebye.io.structures.species import Species
+from texdebye.io.structures.species import ELEMENTS, Species
 from texdebye.models.crystal.composition import FULL, symbol
 from texdebye.models.crystal.structure import Site
 from texdebye.models.numerics.arrays import Array, Indices
@@ -97,6 +98,12 @@ def checked_sites(sites: Sequence[Site], source: Source) -> tuple[Site, ...]:
             raise source.error(f"U is {site.u_iso:g} Å²", "Correct it.", f"site {site.label}")
     if not any(site.occupancy for site in sites):
         raise source.error("every occupancy is 0", "Give occupancies from 0 to 1, or none.")
+    if exotic := listing(s.element for s in sites if s.element in ELEMENTS[LAST_TABULATED:]):
+        source.note(
+            "element",
+            f"{exotic}: read as an element beyond californium. If it is a group of atoms, such "
+            "as CN or NH, list its atoms.",
+        )
     if over := listing(site.label for site in sites if site.occupancy > FULL):
         source.note("occupancy", f"the occupancy of {over} is above 1. It is used as written.")
     if negative := listing(site.label for site in sites if (site.u_iso or 0) < 0):

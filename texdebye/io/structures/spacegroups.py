@@ -13,6 +13,11 @@ from texdebye.models.numerics.arrays import Array
 _MOST_OPERATORS = 1536  # a cubic F group in a doubled cell
 # S and Z are the ICSD's marks for origin choices 1 and 2.
 _SETTING_CODES = {"1": "1", "s": "1", "2": "2", "z": "2", "h": "H", "r": "R"}
+_RHOMBOHEDRAL = re.compile(r"(r-?3(?:2/[mc]|[mc2])?|14[68]|155|16[0167])(.*)")
+_AXES_WORD = re.compile(
+    r"hex(?:agonal)?|rhomb(?:o(?:hedral)?)?|obv(?:erse)?|ax[ei]s|setting|cell|with|using|in|on"
+    r"|[-hrs12.,:;()]"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +113,32 @@ def from_symbol(symbol: str, code: str = "") -> list[Setting]:
 def _split_setting(symbol: str) -> tuple[str, str]:
     """The symbol without blanks, and the origin choice or axes that follow it."""
     symbol = re.sub(r"\(\s*(?:no\.?|#)\s*\d+\s*\)", "", symbol).strip()
-    symbol = re.sub(r"(?<=\d)\((\d)\)", r"\1", symbol)  # P2(1)/c
+    symbol = re.sub(r"\\(?:bar|overline)\s*\{?(\d)\}?|(\d)[\s_]*bar", r"-\1\2", symbol)
+    symbol = re.sub(r"[{\[]([^{}\[\]]*)[}\]]", r"(\1)", symbol)
+    symbol = re.sub(r"(?<=\d)_?\((\d)\)", r"\1", symbol)  # P2(1)/c
+    if rhombohedral := _split_axes(re.sub(r"[\s_~$]", "", symbol)):
+        return rhombohedral
     match = re.search(r"[\s(,:]*(?:origin|setting)[a-z\s]*([12])\s*\)?$", symbol)
     match = match or re.search(r"[\s(,:]*(?:(h)exagonal|(r)hombohedral)[a-z\s]*\)?$", symbol)
     match = match or re.search(r"\s*:\s*([12hr])$|(?<=..)\s*([szhr])$|\s\(([12])\)$", symbol)
     choice = _SETTING_CODES[match[match.lastindex or 0]] if match else ""
     name = re.sub(r"[\s_~{}$]", "", symbol[: match.start()] if match else symbol)
     return name, choice or ("H" if name.startswith("h") else "")
+
+
+def _split_axes(symbol: str) -> tuple[str, str] | None:
+    """A rhombohedral group and its axes, however they are spelt.
+
+    Marks such as HR, RS or :2 mean different things to different programs, so the cell decides.
+    """
+    match = _RHOMBOHEDRAL.fullmatch(re.sub(r"^r3-(?=[mc2(:]|$)", "r-3", symbol))
+    if not match:
+        return None
+    words = _AXES_WORD.findall(match[2])
+    if "".join(words) != match[2]:
+        return None
+    axes = {"R" if word[0] == "r" else "H" for word in words if word[0] in "hr"}
+    return match[1], axes.pop() if len(axes) == 1 else ""
 
 
 def _short_forms(name: str) -> list[str]:

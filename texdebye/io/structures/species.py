@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import gemmi
 
+from texdebye.io.structures.groups import LAST_TABULATED, Group, read_group
 from texdebye.io.structures.source import Source
 
 ELEMENTS = tuple(gemmi.Element(number).name for number in range(1, 119))
@@ -29,15 +30,21 @@ def read_species(
     *,
     is_label: bool = False,
     expected: Collection[str] = (),
+    others: Collection[str] = (),
 ) -> Species:
     """The species called `name`: Fe, FE, Fe3+, Fe+3, D, 57Fe, or a label such as Fe1 or OH2.
 
     A label (`is_label`) is free text, so `expected`, the symbols in the formula, settles doubts.
+    So do the `others` of the file's names.
     """
     match = _NAME.fullmatch(name.strip())
     if match and _WATER.match(name):
         source.note("element", "water sites are read as O, without their hydrogen.")
         return Species("O")
+    group = read_group(name, expected, others)
+    # In a label, HO2 and HS are hydrogens, named after the atom that holds them.
+    if group and not (is_label and re.fullmatch(r"H[A-Z]\d?", group.formula)):
+        return _centre(group, source, place, is_label)
     symbol = _symbol(match[2], source, is_label, expected) if match else None
     if not match or not symbol:
         raise source.error(
@@ -47,6 +54,8 @@ def read_species(
             else "Write the element's symbol, such as Fe or Fe3+.",
             place,
         )
+    if name.strip() == "CO" and symbol == "Co" and "Co" not in expected:
+        source.note("element", "'CO' is read as cobalt, not as a carbonyl group.")
     charge = _charge(match[3], is_label)
     if symbol in _HYDROGENS:
         return Species("H", charge, _HYDROGENS[symbol])
@@ -68,12 +77,32 @@ def read_formula(text: str) -> dict[str, float]:
     return amounts if amounts.keys() <= _SYMBOLS else {}
 
 
+def _centre(group: Group, source: Source, place: str | None, is_label: bool) -> Species:
+    """The one atom that can stand for a group. A label may only say which group it is part of."""
+    if group.is_hydride:
+        problem = "without its hydrogen, which has no position. That matters most for neutrons"
+    elif is_label:
+        problem = "alone. Its other atoms are missing unless the file lists them too"
+    else:
+        raise source.error(
+            f"'{group.formula}' is a group of atoms, not an element, and the file does not say "
+            "where its atoms are",
+            "List each atom with its own element and position; those of a disordered group on "
+            "split sites, with their occupancies.",
+            place,
+        )
+    source.note("group", f"the group {group.formula} is read as {group.centre} {problem}.")
+    return Species(group.centre)
+
+
 def _symbol(letters: str, source: Source, is_label: bool, expected: Collection[str]) -> str | None:
     if _PLACEHOLDER.match(letters):
         return None
     readings = dict.fromkeys([letters[:2].capitalize(), letters[0].upper()])
     options = [symbol for symbol in readings if symbol in _SYMBOLS]
-    if letters.capitalize() in _SYMBOLS and not is_label:
+    if letters.isupper():  # NH1 and SG are a nitrogen and a sulfur
+        options = [symbol for symbol in options if symbol not in ELEMENTS[LAST_TABULATED:]]
+    if letters.capitalize() in options and not is_label:
         return letters.capitalize()
     if in_formula := [symbol for symbol in options if symbol in expected]:
         options = in_formula

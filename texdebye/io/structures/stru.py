@@ -47,7 +47,10 @@ def read_stru(text: str, source: Source, block: Block) -> Structure:
     atoms = [atom for atom in atoms if atom[0][1][0].lower() != "void"]
     if not atoms:
         raise source.error("there are no atoms", "Check that the file is not cut short.")
-    species, species_of = factorise(read_species(w[0], source, place) for (place, w), _ in atoms)
+    names = {words[0] for (_, words), _ in atoms}
+    species, species_of = factorise(
+        read_species(words[0], source, place, others=names) for (place, words), _ in atoms
+    )
     table = np.array([values for _, values in atoms])
     columns = {"occupancy": table[:, 3], "u_iso": table[:, 4].round(12)}
     sites, site_of = group_sites(species, species_of, columns, source)

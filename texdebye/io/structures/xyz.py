@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -215,7 +216,8 @@ def _species(names: list[str], name_of: Indices, frame: _Frame, lines: _Lines) -
         # In files of organic molecules these are usually atom names, not metals.
         if doubtful := [name for name in names if name in ("CA", "CD", "CE", "HG", "HO", "NE")]:
             source.note("element", f"{', '.join(doubtful)}: read as two-letter elements.")
-        return [read_species(n, source, place) for n, place in zip(names, places, strict=True)]
+        read = partial(read_species, others=set(names))
+        return [read(n, source, place) for n, place in zip(names, places, strict=True)]
     numbers = [as_number(name) or 0 for name in names]
     declared = ":z:i:1" in f":{_value(frame.comment, 'Properties')}".lower()
     types = sorted(numbers) == list(range(1, len(numbers) + 1)) and not declared
