@@ -47,7 +47,7 @@ def parse_job(text: str, path: Path) -> Job:
         yaml = _yaml()
         root = yaml.compose(plain)
         placed = list(_walk(root, (), root))
-        settings = yaml.constructor.construct_document(root) if root else None
+        settings: Any = yaml.constructor.construct_document(root) if root else None
         _check_commas(placed, plain, path)
     except InputError:
         raise
