@@ -33,6 +33,7 @@ class Row:
     azimuth: Span | None = None  # on the detector; None for a scan in the plane of beam and up
     angle: float = 0.0  # the tilt or the incidence
     spins: bool = False  # about `beam`, which in a symmetric scan is only an axis
+    sense: int = 1  # −1 if the detector's azimuth runs against η
 
     @property
     def is_symmetric(self) -> bool:
@@ -64,10 +65,11 @@ class Geometry:
         """Whether no direction depends on the Bragg angle."""
         return all(row.is_symmetric for row in self.rows)
 
-    def sectors(self, azimuths: ArrayLike) -> "Geometry":
+    def sectors(self, azimuths: ArrayLike, sense: int = 1) -> "Geometry":
         """The first row's beam, with a row for each azimuth or each [from, to]."""
         spans = np.asarray(azimuths, float).reshape(np.shape(azimuths)[0], -1)[:, [0, -1]]
-        return Geometry(tuple(replace(self.rows[0], azimuth=(a, b)) for a, b in spans.tolist()))
+        first = replace(self.rows[0], sense=sense)
+        return Geometry(tuple(replace(first, azimuth=(a, b)) for a, b in spans.tolist()))
 
     def bragg_angles(self, q: Array, wavelength: float | None) -> Array:
         """θ (radians) at each Q (1/Å), or zeros if it makes no difference."""
@@ -86,7 +88,8 @@ class Geometry:
             places, weights = np.arange(count) / count, np.full(count, 1 / count)
         else:
             places, weights = _gauss_rule(_node_count(degree * width / 2))
-        return low + np.outer(places, high - low), weights
+        senses = [row.sense for row in self.rows]
+        return (low + np.outer(places, high - low)) * senses, weights
 
     def directions(self, theta: Array, eta: Array) -> Array:
         """q̂ by row, θ and axis, at Bragg angles `theta` and each row's `eta` (radians)."""

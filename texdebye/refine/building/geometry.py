@@ -20,8 +20,11 @@ _GOES_WITH = {
 _FORMS = "{tilt, rotation}, {incidence, rotation, azimuth}, {beam, up, azimuth} or {azimuth}"
 
 
-def read_geometry(written: Angles, azimuths: Array | None = None) -> Geometry:
-    """`azimuths` (degrees) are those of the data's sectors: for each a value, or [from, to]."""
+def read_geometry(written: Angles, azimuths: Array | None = None, sense: int = 1) -> Geometry:
+    """`azimuths` (degrees) are those of the data's sectors: for each a value, or [from, to].
+
+    With a `sense` of −1 they run from `up` away from beam × up.
+    """
     geometry = _named(written) if written.kind is not None else _angled(written)
     if azimuths is not None:
         if written.azimuth or geometry.rows[0].kind not in ("beam", "incidence"):
@@ -29,7 +32,7 @@ def read_geometry(written: Angles, azimuths: Array | None = None) -> Geometry:
                 "the data is a table of azimuths",
                 "Set 'geometry: sectors', or give {beam, up} or {incidence} with no 'azimuth'.",
             )
-        return geometry.sectors(azimuths)
+        return geometry.sectors(azimuths, sense)
     if written.kind == "sectors":
         raise InputError("the data is no table of azimuths", "Use {azimuth: η} for one sector.")
     if written.azimuth is None:
