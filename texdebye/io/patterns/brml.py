@@ -6,6 +6,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import Archive, attribute, parse_xml
+from texdebye.io.patterns.goniometer import CHI_ZERO, Angle, note_angles
 from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
 from texdebye.models.numerics.arrays import Array
@@ -23,14 +24,15 @@ def read_brml(archive: Archive) -> list[Scan]:
             scan = tube_scan("Bruker BRML")
             _read_conditions(scan, root)
             try:
-                _read_points(scan, route, member)
+                _read_angles(scan, root, _read_points(scan, route, member))
             except InputError as error:
                 scan.refusal = error
             scans.append(scan)
     return scans
 
 
-def _read_points(scan: Scan, route: Element, member: str) -> None:
+def _read_points(scan: Scan, route: Element, member: str) -> dict[str, Array]:
+    """Returns all that was recorded point by point, by name."""
     rows = [(datum.text or "").split(",") for datum in route.iter("Datum")]
     damaged = InputError("the scan is empty or damaged", "Export it again.", place=member)
     if len(set(map(len, rows))) != 1:
@@ -74,6 +76,28 @@ def _read_points(scan: Scan, route: Element, member: str) -> None:
     for unit, cells in recorded:
         if unit in ("Kelvin", "Celsius", "DegreeCelsius"):
             scan.record(temperature_K=float(np.mean(cells)) + 273.15 * (unit != "Kelvin"))
+    return channels
+
+
+def _read_angles(scan: Scan, root: Element, channels: dict[str, Array]) -> None:
+    def angle(*names: str) -> Angle:
+        for name in names:
+            if len(channels.get(name, ())) == len(scan.x):
+                return channels[name]
+            path = f".//Drives/InfoData[@LogicName='{name}']/Position"
+            if (position := optional_number(attribute(root, path, "Value"))) is not None:
+                return position
+        return None
+
+    speed = attribute(root, ".//InfoData/RotationSpeed", "Value")
+    note_angles(
+        scan,
+        angle("Theta", "Omega"),
+        angle("Psi", "Chi"),
+        angle("Phi"),
+        spinning=bool(optional_number(speed)),
+        caveat=CHI_ZERO if angle("Psi") is None and angle("Chi") is not None else "",
+    )
 
 
 def _detector_angles(route: Element, count: int, damaged: InputError) -> Array:

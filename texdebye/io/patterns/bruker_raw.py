@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from texdebye.errors import InputError
+from texdebye.io.patterns.goniometer import CHI_ZERO, Angle, note_angles
 from texdebye.io.patterns.optics import doubt_slit, note_slit
 from texdebye.io.patterns.scan import Scan, check_points, squeezed, tube_scan, wrong_axis
 from texdebye.models.numerics.arrays import Array
@@ -137,6 +138,10 @@ def _version3(file: _Bytes) -> Iterator[Scan]:
         _set_lines(scan, file.get("4d", 624), used=file.get("d", at + 240))
         note_monochromator(scan, file.get("I", 580))
         note_slit(scan, file.text(at + 72, 6))
+        if (code := file.get("I", at + 196)) in (0, 1, 2):  # locked, unlocked, detector
+            theta, two_theta, chi, phi = file.get("4d", at + 8)
+            spinning = file.get("f", at + 208) > 0
+            note_drives(scan, [two_theta, theta, chi, phi], code == 2, spinning)
         kelvin = file.get("f", at + 212)
         scan.record(
             sample=file.text(326, 60),
@@ -171,16 +176,20 @@ def _version4(file: _Bytes) -> Iterator[Scan]:
         first = at + 160 + extra
         scan.y = file.series("f", first, count, stride)
         scan.x = angle + step * np.arange(count)
-        stepped = []
+        stepped, drives = [], {}
         for kind, start, _ in file.segments(at + 160, first):
             if kind == _DRIVE:
                 name, position = squeezed(file.text(start + 12, 24)), file.get("d", start + 56)
+                drives[name] = position
                 if file.get("I", start + 8) and position == angle:
                     stepped.append(name)
                 if name in ("xdrive", "ydrive"):
                     scan.record(**{f"stage_{name[0]}_mm": position})
         if not squeezed(scan_type).startswith(_TWO_THETA_SCANS) and stepped != ["2theta"]:
             scan.refusal = wrong_axis(f"'{scan_type}'")
+        if (fixed := squeezed(scan_type) == "detectorscan") or "coupled" in squeezed(scan_type):
+            positions = [drives.get(name) for name in ("2theta", "theta", "chi", "phi")]
+            note_drives(scan, positions, fixed, spinning=file.get("f", at + 96) > 0)
         if hardware is not None:
             _set_lines(scan, file.get("4d", hardware + 80), used=file.get("d", at + 112))
             scan.record(anode=file.text(hardware + 116, 4))
@@ -201,6 +210,17 @@ def _set_lines(scan: Scan, lines: tuple[float, float, float, float], used: float
         scan.set_tube(beta)
     else:
         scan.set_tube(alpha1, alpha2, ratio)
+
+
+def note_drives(
+    scan: Scan, starts: list[float | None], fixed_theta: bool, spinning: bool = False
+) -> None:
+    """`starts` are 2θ, θ, χ and φ at the start of the scan."""
+    two_theta, theta, chi, phi = starts
+    omega: Angle = theta
+    if not fixed_theta:
+        omega = None if theta is None or two_theta is None else theta + (scan.x - two_theta) / 2
+    note_angles(scan, omega, chi, phi, spinning=spinning, caveat=CHI_ZERO if chi else "")
 
 
 def note_monochromator(scan: Scan, code: float | None) -> None:

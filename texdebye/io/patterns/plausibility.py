@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from texdebye.io.patterns.optics import doubt_slit
 from texdebye.io.patterns.scan import Scan
 
 _WAVELENGTH_RANGE = (0.005, 30.0)  # Å: from MeV electrons to cold neutrons
@@ -38,6 +39,9 @@ def check_wavelengths(scan: Scan) -> None:
 
 def question_conventions(scan: Scan) -> None:
     """Say where the numbers suggest another unit or function than the one they are read as."""
+    if "incidence" in scan.facts and scan.facts.get("divergence_slit") == "variable":
+        del scan.facts["divergence_slit"]
+        doubt_slit(scan, "The slit is variable, but need not have moved at a fixed incidence")
     if scan.axis == "q" and scan.x_unit is None and scan.x[-1] > _HIGHEST_Q:
         scan.notice(
             "q-unit",

@@ -7,6 +7,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import Archive, attribute, parse_xml
+from texdebye.io.patterns.goniometer import Angle, leave_open, note_angles
 from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import (
     Scan,
@@ -129,9 +130,24 @@ def _read_scan(name: str, keys: dict[str, str], lines: list[str]) -> Scan:
         stage_y_mm=optional_number(axes.get("Y")),
         temperature=optional_number(axes.get("Temp") or axes.get("Temperature")),
     )
-    if squeezed(axis) in ("twotheta", "2theta"):
-        scan.record(omega_deg=optional_number(axes.get("Omega")))
+    _read_angles(scan, squeezed(axis).replace("2", "two"), axes, dict(_axes(keys, "STATE")))
     return scan
+
+
+def _read_angles(scan: Scan, axis: str, axes: dict[str, str], states: dict[str, str]) -> None:
+    two_theta, omega, chi, phi, arm = (
+        optional_number(axes.get(name))
+        for name in ("TwoTheta", "Omega", "Chi", "Phi", "TwoThetaChi")
+    )
+    if "chi" in axis or abs(arm or 0) > 0.5:
+        return leave_open(scan, "With the in-plane arm, give a geometry with `beam` and `up`.")
+    incidence: Angle = omega if axis == "twotheta" else None
+    if axis in ("twothetatheta", "thetatwotheta"):
+        incidence = scan.x / 2
+    elif axis == "twothetaomega" and omega is not None and two_theta is not None:
+        incidence = omega + (scan.x - two_theta) / 2
+    spinning = any(re.match("osc|rot|spin", states.get(name, ""), re.I) for name in ("Phi", "Beta"))
+    note_angles(scan, incidence, chi, phi, spinning=spinning)
 
 
 def _read_points(scan: Scan, keys: dict[str, str], lines: list[str]) -> None:

@@ -143,7 +143,10 @@ def optional_number(text: str | None) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def numbers(words: list[str], place: str) -> Array:
+def numbers(words: list[str] | str, place: str) -> Array:
+    if isinstance(words, str):
+        check_points(words.count(" ") / 8)  # before the words take up memory
+        words = words.split(maxsplit=limits.POINTS)
     check_points(len(words))
     try:
         return np.array(words, dtype=float)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from texdebye.errors import InputError
-from texdebye.io.patterns.bruker_raw import note_monochromator
+from texdebye.io.patterns.bruker_raw import note_drives, note_monochromator
 from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import (
     Scan,
@@ -64,6 +64,9 @@ def _read_range(
     scan.set_tube(alpha1, alpha2, number("WLRATIO"))
     note_monochromator(scan, number("MONOCHROMATOR"))
     note_slit(scan, keys.get("VARDIVERGENCE") or keys.get("FIXED_DIVSLIT"))
+    fixed = squeezed(drive).startswith(("2theta", "twotheta", "detector"))
+    if not squeezed(drive).startswith("psd"):
+        note_drives(scan, [number(key) for key in ("2THETA", "THETA", "KHI", "PHI")], fixed)
     kelvin = number("TEMPERATURE") or 0
     scan.record(
         sample=keys.get("SAMPLE"),

@@ -6,6 +6,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns.containers import attribute, parse_xml
+from texdebye.io.patterns.goniometer import Angle, leave_open, note_angles
 from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
 from texdebye.models.numerics.arrays import Array
@@ -27,6 +28,7 @@ def read_xrdml(text: str) -> list[Scan]:
             _read_temperature(scan, element)
             try:
                 _read_points(scan, element)
+                _read_angles(scan, element, measurement)
             except InputError as error:
                 scan.refusal = error
             scans.append(scan)
@@ -38,7 +40,7 @@ def _read_points(scan: Scan, element: Element) -> None:
     stored = [] if points is None else points.findall("counts") + points.findall("intensities")
     if points is None or not stored:
         raise InputError("the scan holds no intensities", "Export the file again.")
-    values = numbers((stored[0].text or "").split(), f"<{stored[0].tag}>")
+    values = numbers(stored[0].text or "", f"<{stored[0].tag}>")
     scan.x = _two_theta(points, len(values), element.get("scanAxis", "another axis"))
     factor = _per_point(points, "beamAttenuationFactors", "commonBeamAttenuationFactor", values)
     seconds = _per_point(points, "countingTimes", "commonCountingTime", values)
@@ -63,8 +65,6 @@ def _read_points(scan: Scan, element: Element) -> None:
         seconds_per_step=optional_number(points.findtext("commonCountingTime")),
         stage_x_mm=_fixed_position(points, "X"),
         stage_y_mm=_fixed_position(points, "Y"),
-        omega_deg=_fixed_position(points, "Omega"),
-        chi_deg=_fixed_position(points, "Chi"),
     )
 
 
@@ -76,6 +76,40 @@ def _note_conversion(scan: Scan, conversion: Array, applied: bool) -> None:
         scan.record(divergence_slit="fixed" if (power < 0) == applied else "variable")
 
 
+def _read_angles(scan: Scan, element: Element, measurement: Element) -> None:
+    def angle(axis: str) -> Angle:
+        positions = element.find(f"dataPoints/positions[@axis='{axis}']")
+        return None if positions is None else _positions(positions, len(scan.x))
+
+    omega, chi = angle("Omega"), angle("Chi")
+    if omega is None and element.get("scanAxis") == "Gonio":
+        omega = scan.x / 2
+    offsets = measurement.iterfind("sampleOffset/position")
+    note_angles(
+        scan,
+        omega,
+        angle("Psi") if chi is None else chi,
+        angle("Phi"),
+        spinning=bool(optional_number(measurement.findtext(".//spinnerRevolutionTime"))),
+        signs_known=True,
+        caveat="The angles are as listed; the file's sample offsets were not applied."
+        * any(optional_number(offset.text) for offset in offsets),
+    )
+    if (mode := measurement.get("sampleMode", "Reflection")) != "Reflection":
+        for name in ("tilt", "rotation", "incidence"):
+            scan.facts.pop(name, None)
+        leave_open(scan, f"In the mode '{mode[:30]}' the angles do not place the sample's normal.")
+
+
+def _positions(positions: Element, count: int) -> Angle:
+    if (listed := positions.findtext("listPositions")) is not None:
+        return _one_each(numbers(listed, "<listPositions>"), count, "listPositions")
+    start, end = (optional_number(positions.findtext(f"{at}Position")) for at in ("start", "end"))
+    if start is None or end is None:
+        return optional_number(positions.findtext("commonPosition"))
+    return np.linspace(start, end, count)
+
+
 def _fixed_position(points: Element, axis: str) -> float | None:
     return optional_number(points.findtext(f"positions[@axis='{axis}']/commonPosition"))
 
@@ -84,19 +118,16 @@ def _two_theta(points: Element, count: int, scan_axis: str) -> Array:
     positions = points.find("positions[@axis='2Theta']")
     if positions is None or positions.find("commonPosition") is not None:
         raise wrong_axis(scan_axis)
-    if (listed := positions.findtext("listPositions")) is not None:
-        return _one_each(numbers(listed.split(), "<listPositions>"), count, "listPositions")
-    start, end = (optional_number(positions.findtext(f"{at}Position")) for at in ("start", "end"))
-    if start is None or end is None:
+    if not isinstance(angles := _positions(positions, count), np.ndarray):
         raise InputError("the scan has no start or end of 2θ", "Export the file again.")
-    if start == end:
+    if count > 1 and not np.ptp(angles):
         raise wrong_axis(scan_axis)
-    return np.linspace(start, end, count)
+    return angles
 
 
 def _per_point(points: Element, listed: str, common: str, values: Array) -> Array | None:
     if (text := points.findtext(listed)) is not None:
-        return _one_each(numbers(text.split(), f"<{listed}>"), len(values), listed)
+        return _one_each(numbers(text, f"<{listed}>"), len(values), listed)
     value = optional_number(points.findtext(common))
     return np.full_like(values, value) if value else None
 
