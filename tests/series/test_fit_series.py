@@ -9,7 +9,7 @@ import series_files as made
 import texdebye
 from texdebye.api.series import fit_series
 from texdebye.errors import InputError, TexdebyeWarning
-from texdebye.io.patterns import pattern_from_arrays
+from texdebye.io.patterns import pattern_from_arrays, split_scans
 from texdebye.series import conduct
 from texdebye.series.fitter import Fitter
 
@@ -108,6 +108,23 @@ def test_resuming_repeats_only_what_changed(tmp_path, tasks, monkeypatch):
     assert len(repeated("The job")) == 4
     (home / "job.yaml").write_text(text.replace("22", "21"))
     assert len(repeated("The job")) == 4
+
+
+def test_a_later_release_keeps_the_fits_and_says_whose_they_are(tmp_path, tasks, monkeypatch):
+    job, files = made.write_series(tmp_path, 2)
+    files.append(made.write_scans(tmp_path / "a.ras", [4, 8]))
+    first = fit_series(job, files[1:], tmp_path / "out")
+    shutil.rmtree(first.folder / first.rows[2].folder)
+
+    def with_more_facts(*arguments, **options):
+        found = split_scans(*arguments, **options)
+        return [replace(pattern, facts=pattern.facts | {"new": 1.0}) for pattern in found]
+
+    monkeypatch.setattr("texdebye.series.run.__version__", "9.0")
+    monkeypatch.setattr("texdebye.series.fitter.split_scans", with_more_facts)
+    for reused in (2, 4):
+        with pytest.warns(TexdebyeWarning, match=f"texdebye {texdebye.__version__} made.*: 2"):
+            assert fit_series(job, files, tmp_path / "out").reused == reused
 
 
 def test_sequential_fits_start_from_the_last_good_one(tmp_path, tasks):

@@ -15,9 +15,9 @@ from texdebye.job.job import Job, Keys
 from texdebye.models.measurement.pattern import Kind, Pattern
 from texdebye.refine.building.inputs import Inputs, as_pattern, read_inputs
 from texdebye.results.records import FitRecord, InputFile
+from texdebye.series import first_release
 from texdebye.series.fingerprint import checksum, fingerprint
 from texdebye.series.sources import Source
-from texdebye.version import __version__
 
 _POINTS = ("file", "data", "grid")
 
@@ -61,23 +61,26 @@ class Plan:
         """Of the job and the files that it names."""
         return [file.path for file in (self.job_file, *self.files.values()) if file]
 
-    def fingerprint(self, sequential: bool) -> str:
-        """Of all that a fit depends on but its pattern. Comments, layout and paths do not count."""
+    def fingerprints(self, sequential: bool) -> tuple[str, str]:
+        """Of all that a fit depends on but its pattern: today's, and the one that 0.1.0 stored.
+
+        Comments, layout, paths and the release do not count.
+        """
         spec = self.job().spec
         contents: dict[Keys, Any] = {}
         for name, structure in self.inputs.structures.items():
             contents["phases", name, "structure"] = structure
-        for name in spec.datasets.keys() - {self.dataset}:
-            contents["datasets", name, "file"] = self.inputs.patterns[name]
+        for name, other in spec.datasets.items():
+            if any(getattr(other, key) is not None for key in _POINTS):
+                contents["datasets", name, "file"] = self.inputs.patterns[name]
         for name, blank in self.inputs.blanks.items():
             contents["datasets", name, "background", "blank"] = blank
         contents |= {keys: file.sha256 for keys, file in self.files.items()}
-        unnamed: Any = {"file": True, "data": True, "background": {"blank"}}
-        written = spec.model_dump(
-            exclude={"phases": {"__all__": {"structure"}}, "datasets": {"__all__": unnamed}}
+        named = {*contents, *(("datasets", name, "data") for name in spec.datasets)}
+        return (
+            fingerprint([fingerprint(spec, without=named), contents, self.dataset, sequential]),
+            first_release.job_fingerprint(spec, contents, self.dataset, sequential),
         )
-        ordered = sorted(contents.items(), key=lambda item: item[0])
-        return fingerprint([__version__, written, ordered, self.dataset, sequential])
 
     @property
     def _file_key(self) -> Keys:

@@ -16,12 +16,14 @@ from texdebye.models.numerics.compute import duration
 from texdebye.refine.building.inputs import as_pattern
 from texdebye.results.records import InputFile
 from texdebye.results.rerun import seen_from
+from texdebye.series import first_release
 from texdebye.series.fingerprint import checksum, fingerprint
 from texdebye.series.plan import Plan
 from texdebye.series.rows import Row
-from texdebye.series.sources import Source
+from texdebye.series.sources import FITS, Source
 from texdebye.series.store import Record, Store
 from texdebye.series.tasks import Answer, Failure, Fitted, Passed, Pool, Scans, Task, spread_over
+from texdebye.version import __version__
 
 _TICK = 0.25  # seconds
 _BYTES_IN_FLIGHT = 2**28
@@ -29,15 +31,12 @@ _TRIED_FILES, _TRIED_PATTERNS = 200, 12
 _WAITING = "Waiting for the scheduler to have workers"
 
 
-def load(source: Source, plan: Plan) -> tuple[bytes | Pattern, str]:
-    """The content, and its checksum."""
+def load(source: Source, plan: Plan) -> bytes | Pattern:
     if source.path is None:
-        pattern = as_pattern(source.data, plan.job().spec.datasets[plan.dataset], source.name)
-        return pattern, fingerprint(pattern)
+        return as_pattern(source.data, plan.job().spec.datasets[plan.dataset], source.name)
     if not os.path.lexists(source.path):  # to look for a near name among thousands takes too long
         raise InputError("there is no such file", "Check the path.", source.name)
-    data = read_bytes(Path(source.path))
-    return data, checksum(data)
+    return read_bytes(Path(source.path))
 
 
 def try_job(plan: Plan, sources: Sequence[Source], pool: Pool) -> Passed:
@@ -45,7 +44,7 @@ def try_job(plan: Plan, sources: Sequence[Source], pool: Pool) -> Passed:
     failures: list[Failure] = []
     for source in spread_over(sources, _TRIED_FILES):
         try:
-            task = Task(source.name, load(source, plan)[0], trial=True)
+            task = Task(source.name, load(source, plan), trial=True)
         except InputError as error:
             failures.append(Failure(error))
             continue
@@ -87,7 +86,8 @@ class Run:
         self.plan, self.sources, self.store, self.sequential = plan, sources, store, sequential
         self.rows = [[Row(source.name)] for source in sources]
         self.fitted = 0  # by this run
-        self._job = plan.fingerprint(sequential)
+        self._jobs = plan.fingerprints(sequential)
+        self._releases: dict[str, str] = {}  # of the kept fits that another made, by folder
         self._counts: Counter[str] = Counter(pending=len(sources))
         self._scans: deque[_Work] = deque()
         self._start: dict[str, float] = {}
@@ -102,21 +102,25 @@ class Run:
             if not (listed or record):
                 continue
             try:
-                content = load(source, self.plan)[1]
+                content = self._fingerprint(load(source, self.plan), source.folder)
             except InputError:
                 continue
             if listed and listed[0] == content:
                 other_job += self._restore_scans(index, listed[1])
             elif not record or record.data != content:
                 other_data += 1
-            elif record.job != self._job:
+            elif record.job not in self._jobs:
                 other_job += 1
             else:
-                self._put(index, None, replace(record.row, file=source.name))
+                self._put(index, None, self._row(index, record))
+        releases = " and ".join(sorted(set(self._releases.values())))
         messages = {
-            "The job, a file that it names, the mode or texdebye has changed. "
+            "The job, a file that it names or the mode has changed. "
             f"Earlier fits to be replaced: {other_job}.": other_job,
             f"Data files that have changed, and are read again: {other_data}.": other_data,
+            f"Fits that texdebye {releases} made, and that are kept: {len(self._releases)}. "
+            f"Corrections may set them apart from those of {__version__}. "
+            f"To repeat them, delete {self.store.out / FITS}.": len(self._releases),
         }
         for message in filter(messages.get, messages):
             warnings.warn(message, TexdebyeWarning, stacklevel=3)
@@ -151,12 +155,22 @@ class Run:
             if not self.sequential and all(row.is_fitted for row in self.rows[index]):
                 continue
             try:
-                data, content = load(source, self.plan)
+                data = load(source, self.plan)
             except InputError as error:
                 self._fail(index, None, error)
                 continue
+            content = self._fingerprint(data, source.folder)
             file = InputFile(path=source.path, sha256=content) if source.path else None
             yield _Work(index, None, data, content, file)
+
+    def _fingerprint(self, data: bytes | Pattern, folder: str) -> str:
+        """In the form that the folder's record has, if it is of these data."""
+        if isinstance(data, bytes):
+            return checksum(data)
+        record = self.store.record(folder)
+        if record and record.data == first_release.pattern_fingerprint(data):
+            return record.data
+        return fingerprint(data)
 
     def _inputs(self, work: _Work) -> list[str]:
         return self.plan.paths + ([work.file.path] if work.file else [])
@@ -169,8 +183,8 @@ class Run:
 
     def _is_done(self, work: _Work) -> bool:
         record = self.store.record(self._folder(work.source, work.scan))
-        wanted = (self._job, work.fingerprint, fingerprint(self._start))
-        if record is None or (record.job, record.data, record.start) != wanted:
+        wanted = (work.fingerprint, fingerprint(self._start))
+        if not record or record.job not in self._jobs or (record.data, record.start) != wanted:
             return False
         self._keep(work, record)
         return True
@@ -184,18 +198,26 @@ class Run:
             assert isinstance(answer, Fitted)
             folder = self._folder(work.source, work.scan)
             row, start = Row.from_json(answer.row | {"folder": folder}), fingerprint(self._start)
-            record = Record(self._job, work.fingerprint, start, answer.onward, row)
+            record = Record(self._jobs[0], work.fingerprint, start, answer.onward, __version__, row)
             self.store.save(folder, answer.files, list(map(Path, self._inputs(work))), record)
             self._keep(work, record)
             self.fitted += 1
 
     def _deal(self, work: _Work, patterns: list[Pattern | InputError]) -> None:
         """Each scan is known by its own content, so a file may grow without costing its fits."""
-        listed = [
-            (p.scan or str(number), fingerprint(p)) if isinstance(p, Pattern) else (str(number), "")
-            for number, p in enumerate(patterns, 1)
-        ]
-        self.store.save_scans(self.sources[work.source].folder, work.fingerprint, listed)
+        folder = self.sources[work.source].folder
+        content, before = self.store.scans(folder) or ("", [])
+        # A later reader may find more in the header of the very same file.
+        unchanged = content == work.fingerprint and len(before) == len(patterns)
+        listed = []
+        for number, pattern in enumerate(patterns, 1):
+            if isinstance(pattern, InputError):
+                listed.append((str(number), ""))
+                continue
+            known = before[number - 1][1] if unchanged else ""
+            known = known or self._fingerprint(pattern, self._folder(work.source, number))
+            listed.append((pattern.scan or str(number), known))
+        self.store.save_scans(folder, work.fingerprint, listed)
         self._restore_scans(work.source, listed)
         for number, (pattern, (_, content)) in enumerate(zip(patterns, listed, strict=True), 1):
             if isinstance(pattern, InputError):
@@ -208,14 +230,19 @@ class Run:
         name, rows, other_job = self.sources[index].name, [], 0
         for number, (scan, content) in enumerate(listed, 1):
             record = self.store.record(self._folder(index, number))
-            other_job += bool(record and record.job != self._job)
-            valid = record and (record.job, record.data) == (self._job, content)
-            rows.append(replace(record.row, file=name) if record and valid else Row(name, scan))
+            other_job += bool(record and record.job not in self._jobs)
+            valid = record and record.job in self._jobs and record.data == content
+            rows.append(self._row(index, record) if record and valid else Row(name, scan))
         self._put(index, None, *rows)
         return other_job
 
+    def _row(self, index: int, record: Record) -> Row:
+        if record.release != __version__:
+            self._releases[str(record.row.folder)] = record.release
+        return replace(record.row, file=self.sources[index].name)
+
     def _keep(self, work: _Work, record: Record) -> None:
-        self._put(work.source, work.scan, replace(record.row, file=self.sources[work.source].name))
+        self._put(work.source, work.scan, self._row(work.source, record))
         if self.sequential:
             self._start = dict(sorted((self._start | record.onward).items()))
 

@@ -32,6 +32,7 @@ class Record:
     data: str
     start: str
     onward: dict[str, float]  # for the next fit of a sequential run
+    release: str  # of texdebye, which made the fit
     row: Row
 
 
@@ -42,7 +43,7 @@ class Store:
     def record(self, folder: str) -> Record | None:
         try:
             saved = json.loads((self.out / folder / _RECORD).read_bytes())
-            record = Record(**saved | {"row": Row.from_json(saved["row"])})
+            record = Record(**{"release": "0.1.0"} | saved | {"row": Row.from_json(saved["row"])})
             return record if (self.out / folder / SUMMARY).stat().st_size else None
         except _DAMAGE:
             return None
