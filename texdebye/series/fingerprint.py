@@ -53,9 +53,9 @@ def chosen(record: Any) -> dict[str, Any]:
 
 
 def _same(value: Any, default: Any) -> bool:
-    if isinstance(value, int | float) and isinstance(default, int | float):
-        return value == default
-    return type(value) is type(default) and fingerprint(value) == fingerprint(default)
+    if isinstance(default, BaseModel | Mapping | list | tuple):
+        return fingerprint(value) == fingerprint(default)
+    return isinstance(value, int | float | str | None) and value == default
 
 
 def _essence(value: Any, without: Container[Keys], at: Keys) -> Any:
@@ -67,7 +67,8 @@ def _essence(value: Any, without: Container[Keys], at: Keys) -> Any:
     if isinstance(value, list | tuple):
         kept = ((index, item) for index, item in enumerate(value) if (*at, index) not in without)
         return [_essence(item, without, (*at, index)) for index, item in kept]
-    return value.item() if isinstance(value, np.generic) else value
+    value = value.item() if isinstance(value, np.generic) else value
+    return float(value) if isinstance(value, int | float) else value
 
 
 def _parts(value: Any) -> Iterator[bytes]:

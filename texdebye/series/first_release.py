@@ -6,12 +6,12 @@ those definitions: they never change.
 
 from collections.abc import Mapping
 from dataclasses import is_dataclass
+from numbers import Real
 from typing import Any
 
 from pydantic import BaseModel
 
-from texdebye.job.job import Keys
-from texdebye.job.schema.whole import JobSpec
+from texdebye.job.job import Job, Keys
 from texdebye.models.crystal.structure import Site, Structure
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.series.fingerprint import chosen, digest
@@ -60,7 +60,8 @@ _SECTIONS = {  # by the key that they stand under
     ),
     "profile": _keys("u v w eta eta_slope"),
     "background": _keys("chebyshev coefficients blank_scale", coefficients={}),
-} | dict.fromkeys(("geometry", "polarisation", "absorption"), _keys("kind amount"))
+}
+_CHOICES = ("geometry", "polarisation", "absorption")
 _INPUTS = ("structure", "file", "data", "blank")  # known by their content
 _FIELDS = {
     Pattern: "x y sigma kind radiation wavelengths qmin qmax azimuths scan facts",
@@ -69,12 +70,13 @@ _FIELDS = {
 }
 
 
-def job_fingerprint(
-    spec: JobSpec, contents: Mapping[Keys, Any], dataset: str, sequential: bool
-) -> str:
+def job_fingerprint(job: Job, contents: Mapping[Keys, Any], dataset: str, sequential: bool) -> str:
     """`contents` has a file's checksum, or else the object, for each input."""
     ordered = [(keys, _content(contents[keys])) for keys in sorted(contents, key=_as_text)]
-    return digest(["0.1.0", _written(spec, ""), ordered, dataset, sequential])
+    written = _written(job.spec, "")
+    for name, settings in job.settings["datasets"].items():
+        written["datasets"][name] |= {key: _choice(settings.get(key)) for key in _CHOICES}
+    return digest(["0.1.0", written, ordered, dataset, sequential])
 
 
 def pattern_fingerprint(pattern: Pattern) -> str:
@@ -95,6 +97,16 @@ def _written(value: Any, under: str) -> Any:
     if isinstance(value, list | tuple):
         return [_written(item, under) for item in value]
     return value
+
+
+def _choice(value: Any) -> Any:
+    """A word, or a word with a number."""
+    if isinstance(value, str):
+        value = {value: None}
+    if not isinstance(value, Mapping) or len(value) != 1:
+        return value
+    ((kind, amount),) = value.items()
+    return {"kind": kind, "amount": float(amount) if isinstance(amount, Real) else amount}
 
 
 def _content(value: Any) -> Any:

@@ -66,20 +66,21 @@ class Plan:
 
         Comments, layout, paths and the release do not count.
         """
-        spec = self.job().spec
+        job = self.job()
         contents: dict[Keys, Any] = {}
         for name, structure in self.inputs.structures.items():
             contents["phases", name, "structure"] = structure
-        for name, other in spec.datasets.items():
+        for name, other in job.spec.datasets.items():
             if any(getattr(other, key) is not None for key in _POINTS):
                 contents["datasets", name, "file"] = self.inputs.patterns[name]
         for name, blank in self.inputs.blanks.items():
             contents["datasets", name, "background", "blank"] = blank
         contents |= {keys: file.sha256 for keys, file in self.files.items()}
-        named = {*contents, *(("datasets", name, "data") for name in spec.datasets)}
+        named = {*contents, *(("datasets", name, "data") for name in job.spec.datasets)}
+        written = fingerprint(job.settings, without=named)  # the schema's classes may change
         return (
-            fingerprint([fingerprint(spec, without=named), contents, self.dataset, sequential]),
-            first_release.job_fingerprint(spec, contents, self.dataset, sequential),
+            fingerprint([written, contents, self.dataset, sequential]),
+            first_release.job_fingerprint(job, contents, self.dataset, sequential),
         )
 
     @property
