@@ -1,0 +1,178 @@
+"""pyFAI's saved 2D integrations: EDF (.azim), and the HDF5 of pyFAI-integrate."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from texdebye.errors import InputError, Notice
+from texdebye.io.images.frames import Frame, check_pixels, foreign, is_hdf5, read_frame, require
+from texdebye.models.measurement.pattern import Kind, Pattern
+from texdebye.models.numerics.arrays import Array
+
+_UNITS: dict[str, tuple[Kind, float]] = {
+    "2th_deg": ("two-theta", 1.0),
+    "2th_rad": ("two-theta", 180 / np.pi),
+    "q_nm^-1": ("iq", 0.1),
+    "q_A^-1": ("iq", 1.0),
+}
+_RADIAL = re.compile(r"((?:2th|q\w*|r|d\*?2?)_\S+)_max")
+_AZIMUTH = re.compile(r"chi(?:_deg)?_(min|max)")
+
+
+@dataclass(frozen=True, eq=False)
+class Integration:
+    source: str
+    unit: str  # of `radial`, in pyFAI's words
+    radial: Array
+    chi: Array
+    intensity: Array
+    sigma: Array | None
+    settings: dict[str, Any]  # of pyFAI, in lower case
+
+
+def is_integration(frame: Frame) -> bool:
+    return any(map(_AZIMUTH.fullmatch, frame.header)) and any(map(_RADIAL.fullmatch, frame.header))
+
+
+def from_edf(frame: Frame, azimuth_range: tuple[float, float] | None) -> Integration:
+    """The header has the centres of the first and last bins; a second frame has the errors."""
+    header = frame.header
+    unit = next(filter(None, map(_RADIAL.fullmatch, header)))[1]
+    rows, columns = frame.pixels.shape
+    with foreign(frame.source, "the header is damaged", "Integrate the image again."):
+        radial = np.linspace(float(header[f"{unit}_min"]), float(header[f"{unit}_max"]), columns)
+        ends = {m[1]: float(header[m[0]]) for m in filter(None, map(_AZIMUTH.fullmatch, header))}
+    if azimuth_range:
+        chi = np.linspace(*azimuth_range, 2 * rows + 1)[1::2]
+    elif len(ends) == 2:
+        chi = np.linspace(ends["min"], ends["max"], rows)
+    else:
+        chi = _whole_circle(*ends.values(), rows, frame.source)
+    sigma = read_frame(Path(frame.source), 2).pixels if frame.frames == 2 else None
+    settings = {key.lower(): value for key, value in header.items()}
+    return Integration(frame.source, unit, radial, chi, frame.pixels, sigma, settings)
+
+
+def from_hdf5(path: Path, number: int | str | None) -> Integration | None:
+    """None if the file holds no 2D integration."""
+    if not (path.is_file() and is_hdf5(path)):
+        return None
+    with foreign(path, "the HDF5 file is damaged", "Copy it again."):
+        h5py = require("h5py")
+        with h5py.File(path, "r") as file:
+            found: list[tuple[Any, tuple[int, ...]]] = []
+
+            def note(_: str, item: Any) -> None:
+                if isinstance(item, h5py.Group) and {"radial", "chi", "data"} <= set(item):
+                    check_pixels(item["data"].shape)
+                    found.extend((item, index) for index in np.ndindex(item["data"].shape[:-2]))
+
+            file.visititems(note)
+            if not found:
+                return None
+            chosen = str(1 if number is None and len(found) == 1 else number)
+            if not (chosen.isdecimal() and 1 <= int(chosen) <= len(found)):
+                problem = f"the file holds {len(found)} integrations"
+                raise InputError(problem, "Choose one with 'scan', by its number from 1.")
+            return _from_group(str(path), *found[int(chosen) - 1])
+
+
+def as_sectors(saved: Integration, sectors: int | None, usual: int) -> Pattern:
+    """Neighbouring rows are merged into `sectors`; by default into about `usual`."""
+    if saved.unit not in _UNITS:
+        problem = f"the integration is against {saved.unit}"
+        raise InputError(problem, f"Integrate against {', '.join(_UNITS)}.", saved.source)
+    kind, factor = _UNITS[saved.unit]
+    rows, x = len(saved.chi), saved.radial.astype(float) * factor
+    counts = [count for count in range(1, rows + 1) if rows % count == 0]
+    if sectors is not None and sectors not in counts:
+        problem = f"its {rows} rows cannot be merged into {sectors} sectors"
+        remedy = f"Set 'sectors' to one of {', '.join(map(str, counts))}."
+        raise InputError(problem, remedy, saved.source)
+    count = sectors or next((count for count in counts if count >= usual), rows)
+    y, sigma = _measured(saved)
+    groups = (count, rows // count, len(x))
+    filled = np.isfinite(y).reshape(groups).sum(axis=1)
+    share = np.where(filled > 0.75 * groups[1], filled, np.nan)  # else it is off the centre
+    y = np.nansum(y.reshape(groups), axis=1) / share
+    if sigma is not None:
+        sigma = np.sqrt(np.nansum(sigma.reshape(groups) ** 2, axis=1)) / share
+    facts: dict[str, str | float] = {"format": "pyFAI 2D integration"}
+    if saved.unit == "q_nm^-1":
+        facts["file_x_unit"] = "1/nm"
+    if _number(saved.settings.get("polarization_factor")) is not None:
+        facts["polarisation"] = "corrected"
+    metres = _number(saved.settings.get("wavelength"))
+    unweighted = Notice(
+        "no-uncertainties",
+        "the integration was saved with no errors, so χ² has no absolute scale. Give pyFAI an "
+        "error model, or fit the image itself.",
+    )
+    return Pattern(
+        x,
+        y,
+        sigma,
+        kind,
+        wavelengths=((float(f"{metres * 1e10:.10g}"), 1.0),) if metres else None,
+        azimuths=saved.chi.astype(float).reshape(count, -1).mean(axis=1).round(4),
+        source=saved.source,
+        facts=facts,
+        notices=(unweighted,) * (sigma is None),
+        sector_width=float(np.ptp(saved.chi) / (rows - 1) * rows / count) if rows > 1 else 360.0,
+        bin_width=float(np.median(np.diff(x))),
+    )
+
+
+def _measured(saved: Integration) -> tuple[Array, Array | None]:
+    """With NaN in the empty bins, which pyFAI fills with 0 or with its dummy value."""
+    y = saved.intensity.astype(float)
+    negative = y < 0
+    flagged = negative if len(np.unique(y[negative])) == 1 else False
+    empty = ~np.isfinite(y) | flagged | (y == _number(saved.settings.get("val_dummy")))
+    if saved.sigma is None or saved.sigma.shape != y.shape or not (saved.sigma > 0).any():
+        return np.where(empty | (y == 0), np.nan, y), None
+    empty |= ~(np.isfinite(saved.sigma) & (saved.sigma > 0))
+    return np.where(empty, np.nan, y), np.where(empty, np.nan, saved.sigma.astype(float))
+
+
+def _whole_circle(last: float, rows: int, source: str) -> Array:
+    """pyFAI writes the last azimuth over the first. A whole circle can still be told from it."""
+    for start, stop in ((-180, 180), (0, 360)):
+        if abs(last + 180 / rows - stop) < min(0.5, 180 / rows):
+            return np.linspace(start + stop - last, last, rows)
+    raise InputError(
+        f"the header gives only the last azimuth, {last:.4g}°, and that ends no whole circle",
+        "Add 'azimuth_range: [from, to]', as pyFAI was given it, or fit the image itself.",
+        source,
+    )
+
+
+def _from_group(source: str, group: Any, index: tuple[int, ...]) -> Integration:
+    note = group.parent.get("configuration/data")
+    settings = {} if note is None else json.loads(note[()])
+    settings |= settings.get("poni") or {}
+    if description := settings.get("polarization_description"):
+        settings["polarization_factor"] = description[0]
+    radial = group["radial"]
+    symbol = re.sub(r"[{}\\]", "", str(radial.attrs.get("unit", ""))).replace("AA", "A")
+    errors = group.get("data_errors")
+    return Integration(
+        source,
+        f"{radial.attrs.get('name', '')}_{symbol}",
+        radial[()],
+        group["chi"][()],
+        group["data"][index],
+        None if errors is None else errors[index],
+        settings,
+    )
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return None
