@@ -22,7 +22,8 @@ def integrator(tmp_path):
 
 
 def check(pattern, two_theta, peer):
-    assert pattern.azimuths == approx(peer.azimuthal.reshape(36, -1).mean(axis=1), abs=0.3)
+    # An EDF header lacks the first azimuth, which may be off by the angle of one outer pixel.
+    assert pattern.azimuths == approx(peer.azimuthal.reshape(36, -1).mean(axis=1), abs=0.65)
     assert np.diff(pattern.azimuths) == approx(pattern.sector_width, abs=1e-3)
     expected = np.outer(2 + np.sin(np.radians(2 * pattern.azimuths - 40)), rings(two_theta, 1.0))
     error = (pattern.y / (500 * expected) - 1)[:, (two_theta > 12) & (two_theta < 23)]

@@ -43,9 +43,11 @@ def read_image(
     x is 2θ in degrees or, for the `kind` "iq", Q in 1/Å, and `bin_width` is in the same unit.
     Bins with no good pixel are NaN. Polarisation is left in, for the fit to divide out.
     """
-    paths = [Path(s) if isinstance(s, str | PathLike) else s for s in (image, calibration)]
-    paths += [Path(s) if isinstance(s, str | PathLike) else s for s in (mask, dark, flat)]
-    return ImageReader(*paths[1:], sectors, bin_width, kind).read(paths[0], scan)
+    image, calibration, mask, dark, flat = (
+        Path(source) if isinstance(source, str | PathLike) else source
+        for source in (image, calibration, mask, dark, flat)
+    )
+    return ImageReader(calibration, mask, dark, flat, sectors, bin_width, kind).read(image, scan)
 
 
 def describe_frame(path: Path, number: int | str | None = None) -> dict[str, Any] | None:
@@ -148,7 +150,7 @@ class ImageReader:
         whole = good.dtype.kind in "iu" or bool((good == np.round(good)).all())
         variance, origin = variances(sums, dark is None and whole and good.min() >= 0)
         length = self._calibration.wavelength
-        facts = {
+        facts: dict[str, str | float] = {
             "format": "detector image",
             "pixels": dimensions(pixels.shape),
             "pixels_left_out": float(bad.sum()),

@@ -51,7 +51,7 @@ def from_edf(frame: Frame, azimuth_range: tuple[float, float] | None) -> Integra
     elif len(ends) == 2:
         chi = np.linspace(ends["min"], ends["max"], rows)
     else:
-        chi = _whole_circle(*ends.values(), rows, frame.source)
+        chi = _whole_circle(max(ends.values()), rows, frame.source)
     sigma = read_frame(Path(frame.source), 2).pixels if frame.frames == 2 else None
     settings = {key.lower(): value for key, value in header.items()}
     return Integration(frame.source, unit, radial, chi, frame.pixels, sigma, settings)
