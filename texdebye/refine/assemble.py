@@ -38,7 +38,17 @@ from texdebye.results.records import (
 )
 from texdebye.version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "numba", "lmfit", "gemmi", "ase", "spglib", "periodictable")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "lmfit",
+    "gemmi",
+    "ase",
+    "spglib",
+    "periodictable",
+    "xraydb",
+)
 _CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
 
 

@@ -11,6 +11,7 @@ from samples import cluster_with, curve, galena, gap, problem, simulate, write_c
 from scipy.integrate import simpson
 
 from texdebye.errors import InputError
+from texdebye.models.scattering.dispersion import dispersion
 from texdebye.models.texture.harmonics import harmonics
 
 GRID = [0, 20, 0.05]
@@ -29,15 +30,15 @@ def debye(f, q=Q, occupancy=None, variance=lambda u, d: u, stretch=1.0):
     return total / o.sum()
 
 
-def dispersion(symbol):
-    return complex(*gemmi.cromer_liberman(gemmi.Element(symbol).atomic_number, 12398.42 / 0.6))
-
-
 @pytest.mark.parametrize(
     ("phase", "dataset", "f"),
     [
         ({}, {}, lambda s: fxrayatq(s, Q)),
-        ({}, {"anomalous": True, "wavelength": 0.6}, lambda s: fxrayatq(s, Q) + dispersion(s)),
+        (
+            {},
+            {"anomalous": True, "wavelength": 0.6},
+            lambda s: fxrayatq(s, Q) + dispersion(s, 12398.42 / 0.6),
+        ),
         (
             {"ions": {"Fe": 3, "O": -2}},
             {},

@@ -12,6 +12,7 @@ from texdebye.models.measurement.geometry import Geometry
 from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.supply import View
+from texdebye.models.scattering.factors import Anomalous
 from texdebye.models.scattering.phase import Phase, Probe
 
 
@@ -20,7 +21,7 @@ class Sample:
     name: str  # of the dataset
     phases: tuple[Phase, ...]
     radiation: str
-    anomalous: bool
+    anomalous: Anomalous
     geometry: Geometry
     normalisation: str | None  # None for an intensity
     small_angle: bool

@@ -1,18 +1,25 @@
 """Reads what falls on a dataset's sample: the radiation and its wavelengths."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from texdebye.errors import suggest
 from texdebye.models.measurement.pattern import Pattern
+from texdebye.models.measurement.sample import Sample
 from texdebye.models.measurement.spectra import Spectrum
+from texdebye.models.scattering.dispersion import EV_ANGSTROM, edges
+from texdebye.models.scattering.factors import THERMAL_WAVELENGTH, Anomalous, Scatterer
 from texdebye.refine.building import optics
 from texdebye.refine.building.section import DatasetSection
+
+_NEAR_EDGE = 100.0  # eV
 
 
 @dataclass(frozen=True)
 class Beam:
     radiation: str
     spectrum: Spectrum | None
-    anomalous: bool
+    anomalous: Anomalous
 
     @property
     def wavelength(self) -> float | None:
@@ -23,9 +30,71 @@ class Beam:
 def read_beam(section: DatasetSection, pattern: Pattern, kind: str) -> Beam:
     spec = section.spec
     radiation = section.taken("radiation", spec.radiation, pattern.radiation, "xray") or "xray"
-    usual = kind == "two-theta" and radiation == "xray"
-    anomalous = usual if spec.anomalous is None else spec.anomalous
-    return Beam(radiation, _spectrum(section, pattern, kind), anomalous)
+    return Beam(radiation, _spectrum(section, pattern, kind), _anomalous(section, radiation, kind))
+
+
+def check_factors(section: DatasetSection, sample: Sample, wavelengths: list[float]) -> None:
+    """Warn where the tables of scattering factors may not hold."""
+    scatterers = dict.fromkeys(kind.scatterer for p in sample.phases for kind in p.species)
+    elements = dict.fromkeys(scatterer.element for scatterer in scatterers)
+    own: Mapping[str, complex] = sample.anomalous if isinstance(sample.anomalous, Mapping) else {}
+    for element in own.keys() - elements.keys():
+        problem = f"no phase holds '{element}'"
+        raise section.error(f"anomalous {element}", problem, suggest(element, elements))
+    if sample.radiation == "xray" and sample.anomalous:
+        for element in elements:
+            if element not in own:
+                _check_edges(section, element, wavelengths)
+    if sample.radiation == "neutron":
+        for scatterer in scatterers:
+            if scatterer.element not in own:
+                _check_resonance(section, scatterer, wavelengths)
+
+
+def _check_edges(section: DatasetSection, element: str, wavelengths: list[float]) -> None:
+    gaps = [
+        (abs(EV_ANGSTROM / length - energy), name, energy)
+        for name, energy in edges(element).items()
+        for length in wavelengths
+    ]
+    if gaps and min(gaps)[0] <= _NEAR_EDGE:
+        gap, name, energy = min(gaps)
+        section.warn(
+            "absorption-edge",
+            f"the X-rays lie {gap:.0f} eV from the {name} edge of {element} ({energy:.0f} eV). "
+            "There f′ and f″ depend on the atom's bonds, and the tables may be off by electrons. "
+            f"Give measured ones, as in 'anomalous: {{{element}: [f′, f″]}}'.",
+        )
+
+
+def _check_resonance(section: DatasetSection, nucleus: Scatterer, wavelengths: list[float]) -> None:
+    if (known := nucleus.resonance()) is None:
+        return
+    message = f"the scattering length of {nucleus.isotope or ''}{nucleus.element} depends on energy"
+    own = f"give your own in fm, as in 'anomalous: {{{nucleus.element}: [real, imaginary]}}'."
+    if not wavelengths:
+        message += f", and no wavelength is given, so that at {THERMAL_WAVELENGTH} Å is used. "
+        section.warn("neutron-resonance", f"{message}Add 'wavelength', or {own}")
+    elif not all(known[0] <= length <= known[1] for length in wavelengths):
+        message += f", and is known only from {known[0]:.2f} to {known[1]:.2f} Å. "
+        section.warn("neutron-resonance", f"{message}The nearest value is used; {own}")
+
+
+def _anomalous(section: DatasetSection, radiation: str, kind: str) -> Anomalous:
+    written = section.spec.anomalous
+    if written is None:
+        return None if radiation == "neutron" else kind == "two-theta" and radiation == "xray"
+    if isinstance(written, bool) or not written:
+        return written is not False
+    if radiation not in ("xray", "neutron"):
+        raise section.error("anomalous", f"'{radiation}' has no f′ and f″", "Remove it.")
+    for element, (_, imaginary) in written.items():
+        if radiation == "xray" and imaginary < 0:
+            problem = f"the f″ of {element} is negative"
+            raise section.error(f"anomalous {element}", problem, "Write [f′, f″], in electrons.")
+    section.settings["anomalous"] = ", ".join(f"{e} {a:g} {b:+g}i" for e, (a, b) in written.items())
+    sign = 1 if radiation == "xray" else -1  # as the tables have it, whichever way it is written
+    return {element: complex(a, sign * abs(b)) for element, (a, b) in written.items()}
 
 
 def _spectrum(section: DatasetSection, pattern: Pattern, kind: str) -> Spectrum | None:
