@@ -4,7 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import WithJsonSchema
 
-from texdebye.job.schema.common import Chosen, NotNegative, Param, Positive, Section, choices
+from texdebye.job.schema.common import (
+    Chosen,
+    NotNegative,
+    Number,
+    Pair,
+    Param,
+    Positive,
+    Section,
+    choices,
+)
 
 POLARISATIONS = ("laboratory", "synchrotron", "none")
 PARTIAL_POLARISATIONS = ("monochromator", "synchrotron")
@@ -13,7 +22,10 @@ DEEP_ABSORPTIONS = ("capillary", "thin-film", "transmission")
 
 
 class Profile(Section):
-    """A pseudo-Voigt with FWHM² = u tan²θ + v tan θ + w, in degrees²."""
+    """A pseudo-Voigt. Against 2θ, FWHM² = u tan²θ + v tan θ + w, in degrees².
+
+    Against Q, FWHM² = constant² + (proportional × Q)².
+    """
 
     u: Param | None = None
     v: Param | None = None
@@ -22,12 +34,22 @@ class Profile(Section):
     """The Lorentzian share."""
     eta_slope: Param | None = None
     """Its rise per degree of 2θ."""
+    x: Param | None = None
+    """A Lorentzian of FWHM x / cos θ + y tan θ + z (degrees) widens the line, as in GSAS."""
+    y: Param | None = None
+    z: Param | None = None
+    asymmetry: Param | None = None
+    """Axial divergence: (S + H)/L of Finger, Cox and Jephcoat."""
+    constant: Param | None = None
+    """Against Q: a FWHM in 1/Å."""
+    proportional: Param | None = None
+    """Against Q: a FWHM as a share of Q."""
 
 
 class Instrument(Section):
     radiation: Literal["xray", "neutron", "electron", "atomic-number"] | None = None
-    anomalous: bool | None = None
-    """Default: true for X-rays against two-theta."""
+    anomalous: bool | dict[str, Pair] | None = None
+    """Default: true for X-rays against two-theta. Or an element's own, as {Fe: [f′, f″]}."""
     wavelength: Annotated[Any, WithJsonSchema({"type": ["number", "string", "array"]})] = None
     """Å, a line such as CuKa1, a doublet such as CuKa, or [[Å, weight], …]."""
     qmin: NotNegative | None = None
@@ -41,5 +63,9 @@ class Instrument(Section):
     polarisation: (
         Annotated[Chosen, choices(*POLARISATIONS, with_amount=PARTIAL_POLARISATIONS)] | None
     ) = None
+    polarisation_azimuth: Number | None = None
+    """Where a synchrotron's electric field points, among the data's azimuths, in degrees."""
+    slit: Literal["fixed", "variable"] | None = None
+    """The divergence slit. Default: the file's, else fixed."""
     absorption: Annotated[Chosen, choices(*ABSORPTIONS, with_amount=DEEP_ABSORPTIONS)] | None = None
     profile: Profile | None = None

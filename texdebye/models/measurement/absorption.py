@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.legendre import leggauss
 
-from texdebye.models.measurement.geometry import Geometry
+from texdebye.models.measurement.geometry import Geometry, Row
 from texdebye.models.numerics.arrays import Array
 
 
@@ -18,7 +18,8 @@ class Absorption:
     kind: str = "none"
     depth: float = 0.0
 
-    def factor(self, two_theta: Array, geometry: Geometry) -> Array:
+    def factor(self, two_theta: Array, geometry: Geometry, offset: float = 0.0) -> Array:
+        """By angle and, where rows differ, by row. `offset` is the detector's azimuth of `up`."""
         angle = np.radians(two_theta)
         if self.kind == "capillary":
             return np.exp(_capillary(self.depth)(angle))
@@ -30,9 +31,21 @@ class Absorption:
             return np.exp(-self.depth) * _mean_transmission(excess)
         if self.kind == "none":
             return np.ones_like(angle)
-        incidence = geometry.rows[0].incidence
-        entry = angle / 2 if incidence is None else np.radians(incidence)
-        into, out = (np.maximum(np.sin(a), 1e-9) for a in (entry, angle - entry))
+        rows = [self._reflected(angle, row, offset) for row in geometry.rows]
+        if self.kind == "thin-film" and geometry.is_symmetric:  # the scale is that of the first
+            rows = [row * np.cos(np.radians(geometry.rows[0].angle)) for row in rows]
+        return np.array(rows) if len(rows) > 1 else rows[0]
+
+    def _reflected(self, angle: Array, row: Row, offset: float) -> Array:
+        """`into` and `out` are the sines of the beams' angles with the surface."""
+        if row.incidence is None:
+            into = out = np.sin(angle / 2) * np.cos(np.radians(row.angle))
+        else:
+            entry = np.radians(row.incidence)
+            azimuth = np.radians(np.mean(row.azimuth) - offset) if row.azimuth else 0.0
+            into = np.sin(entry)
+            out = np.sin(angle) * np.cos(azimuth) * np.cos(entry) - np.cos(angle) * into
+        into, out = np.maximum(into, 1e-9), np.maximum(out, 1e-9)
         if self.kind == "thick-plate":
             return 2 * out / (into + out)
         return _mean_transmission(self.depth * (1 / into + 1 / out)) / into

@@ -3,20 +3,30 @@
 import numpy as np
 
 from texdebye import limits
+from texdebye.models.measurement.counts import Counts
 from texdebye.models.measurement.geometry import Geometry, q_of
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.measurement.sample import Sample
-from texdebye.models.measurement.signals import Counts, PairDistribution, Reciprocal, Signal
+from texdebye.models.measurement.signals import PairDistribution, Reciprocal, Signal
 from texdebye.models.numerics.arrays import Array
 from texdebye.models.scattering.factors import ELECTRON_Q_LIMIT
 from texdebye.refine.building import roles
 from texdebye.refine.building.counts import counts_signal
-from texdebye.refine.building.radiation import Beam
+from texdebye.refine.building.profiles import declare_resolution
+from texdebye.refine.building.radiation import Beam, check_factors
 from texdebye.refine.building.section import DatasetSection
 
 INSTRUMENT_KEYS = {  # by the kinds of data that they apply to
     ("gr",): ("qdamp", "qmin", "qmax"),
-    ("two-theta",): ("zero", "displacement", "polarisation", "absorption", "profile"),
+    ("two-theta",): (
+        "zero",
+        "displacement",
+        "polarisation",
+        "polarisation_azimuth",
+        "absorption",
+        "slit",
+    ),
+    ("iq", "sq", "fq", "two-theta"): ("profile",),
 }
 _HIGHEST_Q = 200.0
 
@@ -40,22 +50,28 @@ def build_signal(
         assert beam.spectrum and beam.wavelength
         if x[-1] > 180:
             raise section.error("", f"2θ runs to {x[-1]:g}°", "Check 'kind', or set 'range'.")
-        signal = counts_signal(section, x, beam.spectrum, beam.radiation, geometry)
+        signal = counts_signal(section, x, pattern, beam, geometry)
         q = q_of(x, beam.wavelength)
     elif kind == "gr":
         signal = _pair_distribution(section, x, pattern, beam)
         q = np.array([signal.q_min, signal.q_max])
     else:
-        signal, q = Reciprocal(beam.wavelength, kind == "fq"), x
+        signal, q = Reciprocal(beam.wavelength, kind == "fq", declare_resolution(section, x)), x
     _check_q(section, q, beam.radiation)
     return signal, q
 
 
 def check_scattering(section: DatasetSection, sample: Sample, signal: Signal) -> None:
     """Refuse, or warn of, what this instrument cannot show of these phases."""
-    broadened = sample.fade is not None or (isinstance(signal, Counts) and signal.has_profile)
+    if isinstance(signal, Counts):
+        check_factors(section, sample, [length for length, _ in signal.spectrum])
+    else:
+        check_factors(section, sample, [signal.wavelength] if signal.wavelength else [])
+    broadened = sample.fade is not None or (
+        not isinstance(signal, PairDistribution) and signal.has_profile
+    )
     if not broadened and any(phase.is_bulk for phase in sample.phases):
-        remedy = "Add 'smooth' (1/Å) or, against two-theta, a 'profile'; or give a finite shape."
+        remedy = "Add a 'profile', an 'instrument' or 'smooth' (1/Å), or give a finite shape."
         raise section.error("", "the peaks of a bulk crystal have no width", remedy)
 
 

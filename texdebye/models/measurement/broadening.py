@@ -1,0 +1,103 @@
+"""Takes curves from an even grid, through the instrument's profile, to the points of the data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from texdebye.errors import OutOfReachError
+from texdebye.models.measurement.axial import axial_divergence
+from texdebye.models.measurement.profile import Lines
+from texdebye.models.numerics.arrays import VALUE, Array, Columns
+from texdebye.models.numerics.banded import Banded
+from texdebye.models.numerics.convolution import Convolution
+
+_MOST_POINTS = 2_000_000
+_FEW_ROWS = 4
+_SMALL = 1e-4  # of a step, or of the asymmetry: for the slopes of the banded operators
+
+
+@dataclass(frozen=True, eq=False)
+class Broadening:
+    """The `lines` are those at the points of the even `grid`. It serves while they stay."""
+
+    grid: Array
+    lines: Lines
+    asymmetry: float = 0.0
+
+    def record(
+        self, columns: Columns, x: Array, keys: Mapping[str, str], shifts: Columns
+    ) -> Columns:
+        """The `columns` at `x`, and more derivatives of the curve.
+
+        `keys` gives, by parameter, the profile's key that it is; `shifts` how fast it moves `x`.
+        """
+        places = (x - self.grid[0]) / self._step
+        read = Banded.reading(places, len(self.grid))
+        curve = self._tails(columns[VALUE])
+        blurred = self._blur(curve)
+        found = {VALUE: read(blurred)}
+        for name in columns.keys() - {VALUE}:
+            found[name] = _by_few_rows(lambda c: read(self._blur(self._tails(c))), columns[name])
+        for name, key in keys.items():
+            found[name] = read(self._slope(key, columns[VALUE], curve))
+        if shifts:
+            above, below = (Banded.reading(places + s, len(self.grid)) for s in (_SMALL, -_SMALL))
+            rise = (above(blurred) - below(blurred)) / (2 * _SMALL * self._step)
+            found |= {name: rise * rate for name, rate in shifts.items()}
+        return found
+
+    @property
+    def _step(self) -> float:
+        return float(self.grid[1] - self.grid[0])
+
+    @cached_property
+    def _tails(self) -> Callable[[Array], Array]:
+        return axial_divergence(self.grid, self.asymmetry) if self.asymmetry else np.asarray
+
+    @cached_property
+    def _blur(self) -> Convolution:
+        return self.lines.convolution(self._step)
+
+    @cached_property
+    def _by_fwhm(self) -> Convolution:
+        return self.lines.convolution(self._step, "fwhm")
+
+    @cached_property
+    def _by_eta(self) -> Convolution:
+        return self.lines.convolution(self._step, "eta")
+
+    def _slope(self, key: str, bare: Array, with_tails: Array) -> Array:
+        if key == "asymmetry":
+            if not self.asymmetry:
+                return np.zeros(bare.shape)
+            longer = axial_divergence(self.grid, self.asymmetry, 1 + _SMALL)(bare)
+            return self._blur(longer - with_tails) / (_SMALL * self.asymmetry)
+        widening, mixing = self.lines.slopes(key)
+        slope = self._by_fwhm(with_tails * widening) if widening.any() else 0 * with_tails
+        return slope + self._by_eta(with_tails * mixing) if mixing.any() else slope
+
+
+def even_grid(low: float, high: float, step: float) -> Array:
+    if (high - low) / step > _MOST_POINTS:
+        raise OutOfReachError(
+            f"lines so sharp need over {_MOST_POINTS:,} points",
+            "Widen 'profile', or shorten 'range'.",
+        )
+    return np.linspace(low, high, next_fast_len(int((high - low) / step) + 32, real=True))
+
+
+def round_up(size: float) -> float:
+    """In steps of 19 %, so that a grid stays as it is under the small changes of a derivative."""
+    return float(2 ** (np.ceil(4 * np.log2(size) - 0.123) / 4 + 0.04))
+
+
+def _by_few_rows(operator: Callable[[Array], Array], rows: Array) -> Array:
+    """The sectors or scans of one derivative are mostly mixtures of very few curves."""
+    if len(rows) <= _FEW_ROWS:
+        return operator(rows)
+    powers, mixtures = np.linalg.eigh(rows @ rows.T)
+    mixtures = mixtures[:, powers >= 1e-14 * powers[-1]]
+    return mixtures @ operator(mixtures.T @ rows)

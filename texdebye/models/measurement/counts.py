@@ -1,0 +1,157 @@
+"""What a diffractometer counts against 2θ, in degrees."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from texdebye.models.measurement.absorption import Absorption
+from texdebye.models.measurement.broadening import Broadening, even_grid, round_up
+from texdebye.models.measurement.geometry import q_of
+from texdebye.models.measurement.polarisation import polarisation_factor
+from texdebye.models.measurement.profile import Profile
+from texdebye.models.measurement.resolving import grid_step, margin_for, narrowest, profile_keys
+from texdebye.models.measurement.sample import Sample
+from texdebye.models.measurement.spectra import Spectrum
+from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
+from texdebye.models.numerics.banded import TAPS, Banded
+from texdebye.models.numerics.memo import Memo
+from texdebye.models.pairs.supply import View
+
+_MARGIN = 3.0  # degrees modelled beyond the data, for the profile's tails
+_ALIKE = 1e-3  # of f: less than the tables of f′ and f″ are in doubt
+_SMALL_ANGLE = 1e-5  # degrees, for a slope
+
+
+@dataclass(frozen=True)
+class Counts:
+    spectrum: Spectrum
+    in_plane: tuple[float, ...]  # the share polarised in the scattering plane: one, or by row
+    absorption: Absorption
+    reflection: bool  # sets the form of the displacement's shift
+    has_profile: bool
+    variable_slit: bool = False
+    _broadenings: Memo[Broadening] = field(default_factory=lambda: Memo(2), compare=False)
+    _readings: Memo[Banded] = field(default_factory=lambda: Memo(2), compare=False)
+
+    def shift(self, name: str, two_theta: Array, values: Values) -> Array:
+        """How far above its true angle the instrument records each point."""
+        return values[f"{name}.zero"] - values[f"{name}.displacement"] * self._form(two_theta)
+
+    def __call__(
+        self, sample: Sample, x: Array, values: Values, wanted: Collection[str]
+    ) -> Columns:
+        angles = np.clip(x - self.shift(sample.name, x, values), 0, 180)
+        rates = {f"{sample.name}.zero": -np.ones(1), f"{sample.name}.displacement": self._form(x)}
+        shifts = {name: rate for name, rate in rates.items() if name in wanted}
+        if self.has_profile:
+            return self._broadened(sample, x, angles, values, wanted, shifts)
+        view = self._view(sample, np.inf, x, angles)
+        columns = self._line_by_line(sample, view, angles, values, wanted)
+        if shifts:  # the pair sums are at hand, and only read once more
+            step = np.where(angles < 90, _SMALL_ANGLE, -_SMALL_ANGLE)
+            beside = self._line_by_line(sample, view, angles + step, values, ())[VALUE]
+            columns |= {name: (beside - columns[VALUE]) * r / step for name, r in shifts.items()}
+        return columns
+
+    def _form(self, two_theta: Array) -> Array:
+        angle = np.radians(two_theta)
+        return np.cos(angle / 2) if self.reflection else np.sin(angle)
+
+    def _view(self, sample: Sample, resolved: float, *angles: Array) -> View:
+        ends = [q_of(a[[0, -1]], wavelength) for wavelength, _ in self.spectrum for a in angles]
+        return sample.view(np.min(ends), np.max(ends), resolved)
+
+    def _broadened(
+        self,
+        sample: Sample,
+        x: Array,
+        angles: Array,
+        values: Values,
+        wanted: Collection[str],
+        shifts: Columns,
+    ) -> Columns:
+        keys = profile_keys(sample.name, values)
+        profile = Profile(**{key: values[name] for name, key in keys.items()})
+        least = narrowest(sample, x)
+        some = np.linspace(x[0], x[-1], 200)
+        lines, lengths = profile.lines(some, least), [length for length, _ in self.spectrum]
+        q_per_degree = 2 * np.pi * np.radians(1) * np.maximum(np.cos(np.radians(some / 2)), 0.05)
+        resolved = round_up(lines.reach(q_per_degree / max(lengths)))
+        margin = margin_for(lines.fwhm.max(), _MARGIN)
+        low, high = max(x[0] - margin, x[0] / 10), min(x[-1] + margin, (x[-1] + 1620) / 10)
+        view = self._view(sample, resolved, np.array([low, high]))
+        step = grid_step(
+            sample, values, view, np.radians(lines.fwhm.min()) * 2 * np.pi / min(lengths)
+        )
+        per_degree = 2 * np.pi * np.radians(1) * np.cos(np.radians(low / 2)) / min(lengths)
+        grid = even_grid(low, high, min(step / per_degree, margin / TAPS))
+        broadening = self._broadenings.get(
+            (profile, least, low, high, len(grid)),
+            lambda: Broadening(grid, profile.lines(grid, least), profile.asymmetry),
+        )
+        columns = self._all_lines(sample, view, grid, step, values, wanted)
+        keys = {name: key for name, key in keys.items() if name in wanted}
+        return broadening.record(columns, angles, keys, shifts)
+
+    def _all_lines(
+        self,
+        sample: Sample,
+        view: View,
+        grid: Array,
+        step: float,
+        values: Values,
+        wanted: Collection[str],
+    ) -> Columns:
+        """On an even `grid`. Where it can, this reads every line off one curve in Q."""
+        lengths, weights = np.transpose(self.spectrum)
+        low = float(q_of(grid[0], lengths.max())) - TAPS / 2 * step
+        high = float(q_of(grid[-1], lengths.min())) + TAPS / 2 * step
+        if not (0 < low < high < 4 * np.pi / lengths.max() and self._lines_alike(sample)):
+            return self._line_by_line(sample, view, grid, values, wanted)
+        q = np.linspace(low, high, int((high - low) / step) + 2)
+        reading = self._readings.get(
+            (low, high, len(q), len(grid)),
+            lambda: Banded.reading(
+                (np.ravel([q_of(grid, length) for length in lengths], "F") - low) / (q[1] - q[0]),
+                len(q),
+                np.tile(weights, len(grid)),
+                np.full(len(grid), len(lengths)),
+            ),
+        )
+        view = sample.view(low, high, view.resolved)
+        columns = sample.scatter(values, view, q, float(weights @ lengths), wanted)
+        factor = self._factor(sample, grid, values)
+        return {name: reading(column) * factor for name, column in columns.items()}
+
+    def _lines_alike(self, sample: Sample) -> bool:
+        """Whether the sample scatters the lines of a doublet alike, at one Q."""
+        lengths = [length for length, _ in self.spectrum]
+        textured = any(len(phase.terms) > 1 for phase in sample.phases)
+        if not 0 < np.ptp(lengths) < 0.01 * lengths[0]:
+            return False
+        if textured and not sample.geometry.is_symmetric:
+            return False
+        factors = (
+            [scatterer.factor(sample.radiation, np.zeros(1), sample.anomalous, w) for w in lengths]
+            for scatterer in {kind.scatterer for phase in sample.phases for kind in phase.species}
+        )
+        return all(np.allclose(f, f[0], rtol=_ALIKE) for f in factors)
+
+    def _line_by_line(
+        self, sample: Sample, view: View, angles: Array, values: Values, wanted: Collection[str]
+    ) -> Columns:
+        factor = self._factor(sample, angles, values)
+        total: Columns = {}
+        for wavelength, weight in self.spectrum:
+            line = sample.scatter(values, view, q_of(angles, wavelength), wavelength, wanted)
+            for name, column in line.items():
+                total[name] = total.get(name, 0.0) + weight * factor * column
+        return total
+
+    def _factor(self, sample: Sample, angles: Array, values: Values) -> Array:
+        """What the optics make of the intensity, by row (or for all) and angle."""
+        offset = values.get(f"{sample.name}.azimuth_zero", 0.0)
+        factor = polarisation_factor(angles, np.array(self.in_plane)[:, None])
+        factor = factor * self.absorption.factor(angles, sample.geometry, offset)
+        return factor * np.sin(np.radians(angles) / 2) if self.variable_slit else factor

@@ -1,0 +1,59 @@
+"""Declares the parameters of a dataset's line profile, against 2θ or against Q."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from texdebye.job.schema import instrument as schema
+from texdebye.models.numerics.arrays import Array
+from texdebye.refine.building import roles
+from texdebye.refine.building.roles import Role
+from texdebye.refine.building.section import DatasetSection
+
+_ETA = replace(roles.PROFILE_ETA, nudge=0.3)
+_ONLY_IF_NAMED = ("x", "y", "z", "asymmetry")
+
+
+def declare_profile(section: DatasetSection, two_theta: Array) -> bool:
+    """Returns whether there is one."""
+    keys = dict.fromkeys("uvw", roles.PROFILE_WIDTH)
+    keys["w"] = replace(roles.PROFILE_WIDTH, nudge=(5 * _step(two_theta)) ** 2)
+    keys |= {"eta": _ETA, "eta_slope": roles.PROFILE_SLOPE}
+    keys |= dict.fromkeys("xyz", roles.PROFILE_LORENTZIAN) | {"asymmetry": roles.ASYMMETRY}
+    return _declare(section, keys, "profile", "2θ")
+
+
+def declare_resolution(section: DatasetSection, q: Array) -> bool:
+    """Returns whether there is one."""
+    width = 2 * _step(q)
+    keys = {
+        "constant": replace(roles.RESOLUTION, nudge=width),
+        "proportional": replace(roles.RELATIVE_RESOLUTION, nudge=width / max(q.mean(), 1.0)),
+        "eta": _ETA,
+    }
+    # The group alone brings in a resolution only where the peaks would have no width at all.
+    shapes = [phase.shape for phase in section.table.job.spec.phases.values()]
+    needed = not section.spec.smooth and any(shape and shape.kind == "bulk" for shape in shapes)
+    return _declare(section, keys, "profile" if needed else "", "Q")
+
+
+def _step(x: Array) -> float:
+    return float(np.median(np.diff(x))) if len(x) > 1 else 0.0
+
+
+def _declare(section: DatasetSection, keys: dict[str, Role], group: str, axis: str) -> bool:
+    table, prefix = section.table, f"{section.name}.profile"
+    if section.spec.profile is None and not table.asks_for(group, prefix):
+        return False
+    written = section.spec.profile or schema.Profile()
+    for key, setting in written:
+        if setting is not None and key not in keys:
+            problem = f"a profile against {axis} has no '{key}'"
+            raise section.error(f"profile {key}", problem, f"Use {', '.join(keys)}.")
+    for key, role in keys.items():
+        name, setting = f"{prefix}_{key}", getattr(written, key)
+        if key in _ONLY_IF_NAMED and setting is None and not table.asks_for("", name):
+            continue
+        in_group = key != "eta_slope" or setting is not None
+        table.add(name, role, 0.0, setting, ("datasets", section.name, "profile", key), in_group)
+    return True
