@@ -35,6 +35,7 @@ datasets:
   run: {file: no-such-file.xye, kind: two-theta, wavelength: 1.0, polarisation: none}
 refine: [scale, cell, size]
 """
+AMPLE_SECONDS = 5  # for a fit that takes a tenth of a second, on a busy machine
 COMMAND = [sys.executable, "-c", "from texdebye.cli import main; main()", "series"]
 
 
@@ -115,6 +116,16 @@ def has_ended(process):
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+class Endless:
+    """Holds up the process that unpickles it."""
+
+    def __reduce__(self):
+        return time.sleep, (3600,)
+
+    def __repr__(self):
+        return "endless"
 
 
 class Fatal:

@@ -6,14 +6,17 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import psutil
 import pytest
 import series_files as made
 
+from texdebye import read_pattern
 from texdebye.api.series import fit_series
 from texdebye.errors import InputError
 from texdebye.series import cluster
+from texdebye.series.tasks import Task
 
 pytest.importorskip("distributed")
 
@@ -56,7 +59,7 @@ def start(tmp_path):
             process = subprocess.Popen(
                 [sys.executable, "-c", code, *arguments, marker],
                 cwd=remote,
-                env=os.environ | {"PYTHONPATH": str(remote)},
+                env=os.environ | {"PYTHONPATH": os.pathsep.join([str(remote), *sys.path])},
                 stderr=subprocess.DEVNULL,
             )
             stack.callback(process.wait)
@@ -104,11 +107,22 @@ def test_results_equal_local_ones_though_a_worker_is_killed(tmp_path, start):
             assert there["inputs"] == here["inputs"]
 
 
+def test_a_fit_that_never_ends_spares_the_worker_and_the_next_fit(tmp_path, start):
+    job, files = made.write_series(tmp_path, 2)
+    endless = replace(read_pattern(files[0]), facts={"note": made.Endless()})
+    worker = start(WORKER, start.address, marker="a")
+    options = {"scheduler": start.address, "time_limit": made.AMPLE_SECONDS, "sequential": True}
+    series = fit_series(job, [files[0], endless, files[1]], tmp_path / "out", **options)
+    assert list(series["status"]) == ["ok", "failed", "ok"]
+    assert "time limit" in series.rows[1].message
+    assert worker.poll() is None and not psutil.Process(worker.pid).children()
+
+
 def test_unfit_workers_and_a_lost_scheduler(start):
     with closing(cluster.ClusterPool(b"", start.address)) as pool:
         assert pool.capacity == 0
         other = f"import texdebye; texdebye.__version__ = '0.0.1'\n{WORKER}"
-        pool.submit(1, None)
+        pool.submit(1, Task("none", b""))
         late = start(other, start.address, marker="a")
         with pytest.raises(InputError, match=r"has texdebye 0\.0\.1"):
             pool.collect(60)
@@ -122,7 +136,7 @@ def test_unfit_workers_and_a_lost_scheduler(start):
             cluster.ClusterPool(b"", start.address)
         bare.kill()
         bare.wait()
-        pool.submit(2, None)
+        pool.submit(2, Task("none", b""))
         start.scheduler.kill()
         with pytest.raises(InputError, match="the cluster failed"):
             pool.collect(60)

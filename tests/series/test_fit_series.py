@@ -3,6 +3,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 import series_files as made
 
@@ -12,6 +13,7 @@ from texdebye.errors import InputError, TexdebyeWarning
 from texdebye.io.patterns import pattern_from_arrays, split_scans
 from texdebye.series import conduct
 from texdebye.series.fitter import Fitter
+from texdebye.series.tasks import out_of_time
 
 
 class SameProcess:
@@ -243,12 +245,45 @@ def test_results_may_lie_among_the_data_but_never_replace_them(tmp_path, tasks):
             fit_series(job, **{"patterns": tmp_path, "out": tmp_path} | options)
 
 
-def test_a_crash_of_a_real_worker_is_one_failed_row(tmp_path):
+def test_a_fit_that_ran_out_of_time_is_repeated_only_with_more(tmp_path, tasks, monkeypatch):
+    job, files = made.write_series(tmp_path, 3)
+    answer = Fitter.answer
+
+    def needs_a_minute(fitter, task):
+        is_late = task.name.endswith("t0.xye") and task.seconds < 60
+        return out_of_time(task.seconds) if is_late else answer(fitter, task)
+
+    def tried(limit, given=files):
+        tasks.clear()
+        series = fit_series(job, given, tmp_path / "out", sequential=True, time_limit=limit)
+        return len(tasks), series.tally(), series.rows[0].message.partition(".")[0]
+
+    monkeypatch.setattr(Fitter, "answer", needs_a_minute)
+    late = ("2 converged, 1 failed", "stopped at the time limit of 20 s")
+    assert [tried(20), tried(20), tried(10)] == [(3, *late), (0, *late), (0, *late)]
+    made.write_pattern(files[0], 5)
+    assert tried(20) == (1, *late)
+    assert tried(30)[0] == 1
+    with pytest.raises(InputError, match="time limit of 30 s"):
+        tried(30, files[:1])
+    assert tried(None) == (3, "3 converged", "")  # the later ones have a new start
+    assert tried(10) == (0, "3 converged", "")
+    for limit in (0, -1, float("nan"), "1 h", True):
+        with pytest.raises(InputError, match="no time limit"):
+            tried(limit)
+
+
+def test_a_real_worker_that_crashes_or_never_ends_is_one_failed_row(tmp_path):
     job, files = made.write_series(tmp_path, 2)
     fatal = replace(texdebye.read_pattern(files[0]), facts={"note": made.Fatal()})
-    series = fit_series(job, [files[0], fatal, files[1]], tmp_path / "out", workers=2)
-    assert list(series["status"]) == ["ok", "failed", "ok"]
-    assert "crashed twice (exit status 7)" in series.rows[1].message
+    endless = replace(fatal, facts={"note": made.Endless()})
+    others = psutil.Process().children()
+    given = [files[0], endless, fatal, files[1]]
+    series = fit_series(job, given, tmp_path / "out", workers=2, time_limit=made.AMPLE_SECONDS)
+    assert list(series["status"]) == ["ok", "failed", "failed", "ok"]
+    assert "time limit" in series.rows[1].message
+    assert "crashed twice (exit status 7)" in series.rows[2].message
+    assert set(psutil.Process().children()) <= set(others)
 
 
 def test_pairs_are_listed_once_for_all_fits(tmp_path, tasks, monkeypatch):

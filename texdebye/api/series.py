@@ -35,6 +35,7 @@ def fit_series(
     scheduler: str | None = None,
     variables: str | PathLike[str] | Mapping[str, Iterable[Any]] | None = None,
     against: str | Sequence[str] = (),
+    time_limit: float | None = None,
 ) -> Series:
     """Fit a job to each pattern, and write series.csv, series.html and each result into `out`.
 
@@ -47,8 +48,11 @@ def fit_series(
     `variables` is a CSV table with a column `file`, or a mapping from names to a value for each
     pattern. The page plots `against` one variable or header entry, or two as a map.
 
-    A pattern that cannot be fitted is a failed row; a fault of the job raises `InputError`.
+    A pattern that cannot be fitted, or whose fit takes over `time_limit` seconds, is a failed row.
+    A fault of the job raises `InputError`.
     """
     axes = [against] if isinstance(against, str) else list(against)
-    done = conduct(job, patterns, out, dataset, sequential, workers, scheduler, variables, axes)
+    done = conduct(
+        job, patterns, out, dataset, sequential, workers, scheduler, variables, axes, time_limit
+    )
     return Series(done.folder, done.rows, done.variables, done.against, done.reused)

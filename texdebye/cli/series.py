@@ -41,6 +41,12 @@ def series(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="Give up a fit that takes longer.", show_default="none"
+        ),
+    ] = None,
     variables: Annotated[
         Path | None,
         typer.Option(metavar="CSV", help="A table with a column 'file' and one for each variable."),
@@ -79,6 +85,7 @@ def series(
                 scheduler=scheduler,
                 variables=variables,
                 against=against or (),
+                time_limit=time_limit,
             )
     except KeyboardInterrupt:
         typer.echo("Interrupted. Finished fits are kept: the same command resumes.", err=True)

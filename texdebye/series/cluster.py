@@ -28,13 +28,13 @@ _crews: dict[str, Crew] = {}  # on a Dask worker, by run
 _crews_lock = threading.Lock()
 
 
-def ask(run: str, plan: bytes, task: bytes) -> bytes:
+def ask(run: str, plan: bytes, task: bytes, seconds: float) -> bytes:
     """Runs on a Dask worker."""
     with _crews_lock:
         if run not in _crews:
             _crews[run] = Crew(plan, patience=_IDLE_SECONDS)
         crew = _crews[run]
-    return crew.ask(task)
+    return crew.ask(task, seconds)
 
 
 def dismiss(run: str) -> None:
@@ -104,7 +104,7 @@ class ClusterPool:
         return 2 * self._threads
 
     def submit(self, ticket: int, task: Task) -> None:
-        arguments = ("ask", self._run, self._plan, pickle.dumps(task))
+        arguments = ("ask", self._run, self._plan, pickle.dumps(task), task.seconds)
         future = self._submit(self._call, *arguments, key=f"texdebye_fit-{self._run}-{ticket}")
         self._futures[ticket] = future
         future.add_done_callback(lambda _: self._answers.put(ticket))

@@ -5,6 +5,8 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import closing, suppress
+from math import inf
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,11 +20,12 @@ from texdebye.series.cluster import ClusterPool
 from texdebye.series.local import LocalPool
 from texdebye.series.page import series_page
 from texdebye.series.plan import Plan, choose_dataset, make_plan, with_blank_of_same_kind
-from texdebye.series.run import Run, try_job
-from texdebye.series.sources import PAGE, TABLE, find_sources
+from texdebye.series.run import Run
+from texdebye.series.sources import LOCK, PAGE, TABLE, find_sources
 from texdebye.series.store import locked
 from texdebye.series.table import SeriesTable
 from texdebye.series.tasks import Pool
+from texdebye.series.trial import try_job
 from texdebye.series.variables import Given, read_variables
 
 _CHECKPOINT_SECONDS = 10.0
@@ -39,8 +42,10 @@ def conduct(
     scheduler: str | None,
     given: Given,
     against: Sequence[str],
+    time_limit: float | None,
 ) -> SeriesTable:
     _check_workers(sequential, workers, scheduler)
+    seconds = _seconds(time_limit)
     job, folder = as_job(job), Path(out)
     check_writable(folder)
     plan = make_plan(job, choose_dataset(job, dataset))
@@ -54,10 +59,13 @@ def conduct(
         message = f"The job says 'scan: {scan}'. Remove that to fit every scan of the file."
         warnings.warn(message, TexdebyeWarning, stacklevel=3)
 
+    if (folder / LOCK).exists():  # refuse a second run before it starts any worker
+        with warnings.catch_warnings(action="ignore", category=TexdebyeWarning), locked(folder):
+            pass
     with closing(_pool(plan, len(sources), sequential, workers, scheduler)) as pool:
-        axes = variables.axes(against, try_job(plan, sources, pool))
+        axes = variables.axes(against, try_job(plan, sources, pool, seconds))
         with locked(folder) as store:
-            run = Run(plan, sources, store, sequential)
+            run = Run(plan, sources, store, sequential, seconds)
             run.restore()
             due = 0.0
 
@@ -96,6 +104,16 @@ def _check_workers(sequential: bool, workers: int | None, scheduler: str | None)
         raise InputError("a scheduler brings its own workers", "Leave out their number.")
     if sequential and workers > 1:
         raise InputError("sequential fits run one at a time", "Leave out the number of workers.")
+
+
+def _seconds(time_limit: object) -> float:
+    if time_limit is None:
+        return inf
+    if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise InputError(
+            f"{time_limit!r} is no time limit", "Give seconds above 0, or leave it out."
+        )
+    return float(time_limit)
 
 
 def _pool(

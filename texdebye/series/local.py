@@ -13,10 +13,11 @@ import sys
 import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 
 from texdebye.errors import InputError
-from texdebye.series.tasks import Answer, Failure, Task
+from texdebye.series.tasks import Answer, Failure, Task, out_of_time
 from texdebye.series.worker import receive, send
 
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
@@ -40,12 +41,24 @@ class _Process:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self.has_plan = False
+        self.has_plan = self.is_late = False
 
-    def ask(self, message: bytes) -> bytes:
+    def ask(self, message: bytes, seconds: float = inf) -> bytes:
+        """After `seconds` the process is killed: nothing gentler stops a compiled loop."""
         assert self.child.stdin and self.child.stdout
-        send(self.child.stdin, message)
-        return receive(self.child.stdout)
+        alarm = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._give_up)
+        alarm.daemon = True
+        alarm.start()
+        try:
+            send(self.child.stdin, message)
+            return receive(self.child.stdout)
+        finally:
+            alarm.cancel()
+            alarm.join()
+
+    def _give_up(self) -> None:
+        self.is_late = True
+        self.child.kill()
 
     def end(self) -> str:
         """Returns how it ended."""
@@ -68,22 +81,25 @@ class Crew:
         self._busy: set[_Process] = set()
         self._lock, self._closed = threading.Lock(), False
 
-    def ask(self, task: bytes) -> bytes:
-        """A death may not be the task's fault, so it gets a second, fresh process."""
+    def ask(self, task: bytes, seconds: float) -> bytes:
+        """A death may not be the task's fault, so it gets a second, fresh process.
+
+        The `seconds` that the task may take count from when a process is ready for it.
+        """
         for fresh in (False, True):
-            process = self._take(fresh)
-            try:
+            process, answer = self._take(fresh), b""
+            with suppress(EOFError, OSError):
                 process.has_plan = process.has_plan or bool(process.ask(self._plan))
-                answer = process.ask(task)
-            except (EOFError, OSError):
-                ending = process.end()
-                with self._lock:
-                    self._busy.remove(process)
-                continue
+                answer = process.ask(task, seconds)
+            ending = process.end() if process.is_late or not answer else None
             with self._lock:
                 self._busy.remove(process)
-                self._idle.append(process)
-            return answer
+                if not ending:
+                    self._idle.append(process)
+            if answer:
+                return answer
+            if process.is_late:
+                return pickle.dumps(out_of_time(seconds))
         if not process.has_plan:
             problem = f"a worker process could not start ({ending})"
             raise InputError(problem, "See its message above, and check the free memory.")
@@ -117,7 +133,7 @@ class LocalPool:
         self._answers: queue.SimpleQueue[tuple[int, Future[bytes]]] = queue.SimpleQueue()
 
     def submit(self, ticket: int, task: Task) -> None:
-        future = self._threads.submit(self._crew.ask, pickle.dumps(task))
+        future = self._threads.submit(self._crew.ask, pickle.dumps(task), task.seconds)
         future.add_done_callback(lambda done: self._answers.put((ticket, done)))
 
     def collect(self, seconds: float) -> tuple[int, Answer] | None:

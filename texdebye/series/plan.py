@@ -1,5 +1,6 @@
 """The job of a series, with all that it names read, so that a worker needs no file."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -39,6 +40,14 @@ class Plan:
         """The job, with these keys added to the dataset of the series. It has no file to read."""
         settings = _changed(self.settings, ("datasets", self.dataset), keys)
         return Job(settings, Path(), None, self.text, self.lines)
+
+    def load(self, source: Source) -> bytes | Pattern:
+        """What a worker is sent of it."""
+        if source.path is None:
+            return as_pattern(source.data, self.job().spec.datasets[self.dataset], source.name)
+        if not os.path.lexists(source.path):  # to look for a near name among thousands is too slow
+            raise InputError("there is no such file", "Check the path.", source.name)
+        return read_bytes(Path(source.path))
 
     def inputs_with(self, pattern: Pattern, from_file: bool) -> Inputs:
         """The files are left nameless, for `signed` to fill in."""

@@ -1,6 +1,5 @@
 """Deals the fits out to the workers, a few at a time, and keeps what comes back."""
 
-import os
 import time
 import warnings
 from collections import Counter, deque
@@ -10,10 +9,8 @@ from pathlib import Path
 
 from texdebye import progress
 from texdebye.errors import InputError, TexdebyeWarning
-from texdebye.io.text import read_bytes
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.numerics.compute import duration
-from texdebye.refine.building.inputs import as_pattern
 from texdebye.results.records import InputFile
 from texdebye.results.rerun import seen_from
 from texdebye.series import first_release
@@ -22,50 +19,21 @@ from texdebye.series.plan import Plan
 from texdebye.series.rows import Row
 from texdebye.series.sources import FITS, Source
 from texdebye.series.store import Record, Store
-from texdebye.series.tasks import Answer, Failure, Fitted, Passed, Pool, Scans, Task, spread_over
+from texdebye.series.tasks import (
+    TICK,
+    WAITING,
+    Answer,
+    Failure,
+    Fitted,
+    Pool,
+    Scans,
+    Task,
+    out_of_time,
+    reworded,
+)
 from texdebye.version import __version__
 
-_TICK = 0.25  # seconds
 _BYTES_IN_FLIGHT = 2**28
-_TRIED_FILES, _TRIED_PATTERNS = 200, 12
-_WAITING = "Waiting for the scheduler to have workers"
-
-
-def load(source: Source, plan: Plan) -> bytes | Pattern:
-    if source.path is None:
-        return as_pattern(source.data, plan.job().spec.datasets[plan.dataset], source.name)
-    if not os.path.lexists(source.path):  # to look for a near name among thousands takes too long
-        raise InputError("there is no such file", "Check the path.", source.name)
-    return read_bytes(Path(source.path))
-
-
-def try_job(plan: Plan, sources: Sequence[Source], pool: Pool) -> Passed:
-    """A job is sound if it can model one pattern. If it can model none of a sample, it is not."""
-    failures: list[Failure] = []
-    for source in spread_over(sources, _TRIED_FILES):
-        try:
-            task = Task(source.name, load(source, plan), trial=True)
-        except InputError as error:
-            failures.append(Failure(error))
-            continue
-        pool.submit(-1 - len(failures), task)
-        while (collected := pool.collect(_TICK)) is None:
-            progress.report("Checking the job" if pool.capacity else _WAITING)
-        if isinstance(answer := collected[1], Passed):
-            return answer
-        assert isinstance(answer, Failure)
-        file = answer.error.file or source.name
-        failures.append(replace(answer, error=_reworded(answer.error, file)))
-        if sum(failure.was_read for failure in failures) == _TRIED_PATTERNS:
-            break
-    first = max(failures, key=lambda failure: failure.was_read)
-    note = f"None of the {len(failures)} files that were tried can be fitted."
-    raise _reworded(first.error, first.error.file, note * (len(failures) > 1))
-
-
-def _reworded(error: InputError, file: object, note: str = "") -> InputError:
-    remedy = f"{error.remedy} {note}".strip()
-    return InputError(error.problem, remedy, None if file is None else str(file), error.place)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +49,10 @@ class Run:
     """`rows` has a list for each source: one row, or one for each of its scans."""
 
     def __init__(
-        self, plan: Plan, sources: Sequence[Source], store: Store, sequential: bool
+        self, plan: Plan, sources: Sequence[Source], store: Store, sequential: bool, seconds: float
     ) -> None:
         self.plan, self.sources, self.store, self.sequential = plan, sources, store, sequential
+        self.seconds = seconds  # that one fit may take
         self.rows = [[Row(source.name)] for source in sources]
         self.fitted = 0  # by this run
         self._jobs = plan.fingerprints(sequential)
@@ -102,7 +71,7 @@ class Run:
             if not (listed or record):
                 continue
             try:
-                content = self._fingerprint(load(source, self.plan), source.folder)
+                content = self._fingerprint(self.plan.load(source), source.folder)
             except InputError:
                 continue
             if listed and listed[0] == content:
@@ -137,15 +106,15 @@ class Run:
                     break
                 if (work := self._scans.popleft() if self._scans else next(unread, None)) is None:
                     break
-                if not self._is_done(work):
+                if not (self._is_done(work) or self._is_too_slow(work)):
                     flying[ticket := ticket + 1] = work
                     pool.submit(ticket, self._task(work))
             if not flying:
                 return
-            if time.monotonic() - shown > _TICK:
+            if time.monotonic() - shown > TICK:
                 shown = time.monotonic()
                 self._report(shown - began, waiting=not capacity)
-            if collected := pool.collect(_TICK):
+            if collected := pool.collect(TICK):
                 self._accept(flying.pop(collected[0]), collected[1])
                 checkpoint()
 
@@ -155,7 +124,7 @@ class Run:
             if not self.sequential and all(row.is_fitted for row in self.rows[index]):
                 continue
             try:
-                data = load(source, self.plan)
+                data = self.plan.load(source)
             except InputError as error:
                 self._fail(index, None, error)
                 continue
@@ -179,7 +148,9 @@ class Run:
         folder = self.store.out / self._folder(work.source, work.scan)
         paths = {path: seen_from(folder, path) for path in self._inputs(work)}
         name = self.sources[work.source].name
-        return Task(name, work.data, work.file, work.scan, paths, dict(self._start))
+        return Task(
+            name, work.data, work.file, work.scan, paths, dict(self._start), seconds=self.seconds
+        )
 
     def _is_done(self, work: _Work) -> bool:
         record = self.store.record(self._folder(work.source, work.scan))
@@ -189,8 +160,22 @@ class Run:
         self._keep(work, record)
         return True
 
+    def _is_too_slow(self, work: _Work) -> bool:
+        """What ran out of time would again, and hold up every resumed run."""
+        spent = self.store.time_spent(*self._attempt(work))
+        if spent >= self.seconds:
+            self._fail(work.source, work.scan, out_of_time(spent).error)
+        return spent >= self.seconds
+
+    def _attempt(self, work: _Work) -> tuple[str, str]:
+        """Its folder, and the fingerprint of all that its time depends on."""
+        causes = [self._jobs[0], work.fingerprint, self._start, __version__]
+        return self._folder(work.source, work.scan), fingerprint(causes)
+
     def _accept(self, work: _Work, answer: Answer) -> None:
         if isinstance(answer, Failure):
+            if answer.is_late:
+                self.store.save_time_spent(*self._attempt(work), self.seconds)
             self._fail(work.source, work.scan, answer.error)
         elif isinstance(answer, Scans):
             self._deal(work, answer.patterns)
@@ -249,7 +234,7 @@ class Run:
     def _fail(self, index: int, scan: int | None, error: InputError) -> None:
         source = self.sources[index]
         own = error.file in (source.name, source.path and Path(source.path))
-        message = str(_reworded(error, None) if own else error)
+        message = str(reworded(error, None) if own else error)
         name = None if scan is None else self.rows[index][scan - 1].scan
         self._put(index, scan, Row(source.name, name, "failed", message))
 
@@ -268,4 +253,4 @@ class Run:
         words = f"{total - left} of {total} done" + f", {failed} failed" * bool(failed)
         if self.fitted > 1:
             words += f", {duration(seconds / self.fitted * left)} left"
-        progress.report(_WAITING if waiting else words, 1 - left / total)
+        progress.report(WAITING if waiting else words, 1 - left / total)

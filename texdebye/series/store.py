@@ -20,7 +20,7 @@ from texdebye.results.folder import SUMMARY
 from texdebye.series.rows import Row
 from texdebye.series.sources import FITS, LOCK
 
-_RECORD, _SCANS = ".series-fit.json", ".series-scans.json"
+_RECORD, _SCANS, _LATE = ".series-fit.json", ".series-scans.json", ".series-late.json"
 _DAMAGE = (OSError, ValueError, TypeError, LookupError, AttributeError)
 
 
@@ -53,6 +53,7 @@ class Store:
     ) -> None:
         path = self._made(folder)
         (path / _RECORD).unlink(missing_ok=True)
+        (path / _LATE).unlink(missing_ok=True)
         write_set(path, files, inputs)
         (path / _RECORD).write_text(json.dumps(vars(record) | {"row": record.row.to_json()}))
 
@@ -68,6 +69,18 @@ class Store:
         path = self._made(folder) / _SCANS
         path.unlink(missing_ok=True)
         path.write_text(json.dumps([content, scans]))
+
+    def time_spent(self, folder: str, attempt: str) -> float:
+        """The seconds that were not enough for the fit with this fingerprint, or else 0."""
+        try:
+            return float(json.loads((self.out / folder / _LATE).read_bytes())[attempt])
+        except _DAMAGE:
+            return 0.0
+
+    def save_time_spent(self, folder: str, attempt: str, seconds: float) -> None:
+        path = self._made(folder) / _LATE
+        path.unlink(missing_ok=True)
+        path.write_text(json.dumps({attempt: seconds}))
 
     def _made(self, folder: str) -> Path:
         path = self.out

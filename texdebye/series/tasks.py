@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, Protocol, TypeVar
 
 from texdebye.errors import InputError
@@ -9,6 +10,8 @@ from texdebye.models.measurement.pattern import Pattern
 from texdebye.results.records import InputFile
 
 T = TypeVar("T")
+TICK = 0.25  # seconds to wait for an answer, between reports of progress
+WAITING = "Waiting for the scheduler to have workers"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,7 @@ class Task:
     paths: dict[str, str] = field(default_factory=dict)  # of the inputs, seen from the fit's folder
     start: dict[str, float] | None = None
     trial: bool = False  # only see whether the job can model it
+    seconds: float = inf  # after which it is stopped
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,13 @@ class Fitted:
 class Failure:
     error: InputError
     was_read: bool = False
+    is_late: bool = False
+
+
+def out_of_time(seconds: float) -> Failure:
+    problem = f"stopped at the time limit of {seconds:g} s"
+    remedy = "To try again, run the series with a longer limit, or none."
+    return Failure(InputError(problem, remedy), was_read=True, is_late=True)
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,11 @@ class Pool(Protocol):
 
     def close(self) -> None:
         """Stop at once, whatever is still running."""
+
+
+def reworded(error: InputError, file: object, note: str = "") -> InputError:
+    remedy = f"{error.remedy} {note}".strip()
+    return InputError(error.problem, remedy, None if file is None else str(file), error.place)
 
 
 def spread_over(items: Sequence[T], most: int) -> list[T]:

@@ -1,0 +1,38 @@
+"""Tells a fault of the job from faults of its files, before any fit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from texdebye import progress
+from texdebye.errors import InputError
+from texdebye.series.plan import Plan
+from texdebye.series.sources import Source
+from texdebye.series.tasks import TICK, WAITING, Failure, Passed, Pool, Task, reworded, spread_over
+
+_TRIED_FILES, _TRIED_PATTERNS, _TRIED_TOO_LONG = 200, 12, 3
+
+
+def try_job(plan: Plan, sources: Sequence[Source], pool: Pool, seconds: float) -> Passed:
+    """A job is sound if it can model one pattern. If it can model none of a sample, it is not."""
+    failures: list[Failure] = []
+    for source in spread_over(sources, _TRIED_FILES):
+        try:
+            task = Task(source.name, plan.load(source), trial=True, seconds=seconds)
+        except InputError as error:
+            failures.append(Failure(error))
+            continue
+        pool.submit(-1 - len(failures), task)
+        while (collected := pool.collect(TICK)) is None:
+            progress.report("Checking the job" if pool.capacity else WAITING)
+        if isinstance(answer := collected[1], Passed):
+            return answer
+        assert isinstance(answer, Failure)
+        file = answer.error.file or source.name
+        failures.append(replace(answer, error=reworded(answer.error, file)))
+        if sum(failure.was_read for failure in failures) == _TRIED_PATTERNS:
+            break
+        if sum(failure.is_late for failure in failures) == _TRIED_TOO_LONG:
+            break
+    first = max(failures, key=lambda failure: failure.was_read)
+    note = f"None of the {len(failures)} files that were tried can be fitted."
+    raise reworded(first.error, first.error.file, note * (len(failures) > 1))
