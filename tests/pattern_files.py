@@ -151,3 +151,27 @@ def write(folder, content, name="scan.dat"):
 
 def codes(pattern):
     return [notice.code for notice in pattern.notices]
+
+
+def block(values, form="%8.0f", width=10):
+    cells = [form % value for value in values]
+    return "".join("".join(cells[at : at + width]) + "\n" for at in range(0, len(cells), width))
+
+
+def stepped(title="", values=Y):
+    return f"{title}  20.000   0.500  31.500\n{block(values)}"
+
+
+def udf(slit="Fixed, 1/2"):
+    return f"""SampleIdent,simulated,/\nLabdaAlpha1, {ALPHA1},/\nLabdaAlpha2, {ALPHA2},/
+DivergenceSlit,{slit},/\nDataAngleRange, 20.0000, 31.5000,/\nScanStepSize, 0.500,/
+RawScan\n{block(Y, "%8.0f,", 8).rstrip()}/\n"""
+
+
+def asc(*groups, keys=""):
+    body = "".join(
+        "*BEGIN\n*START\t= 20\n*STOP\t= 31.5\n*STEP\t= 0.5\n*COUNT\t= 24\n"
+        f"{block(y, '%g, ', 4)}*END\n"
+        for y in groups or [Y]
+    )
+    return f"*TYPE\t= Raw\n*WAVE_LENGTH1\t= {ALPHA1}\n*WAVE_LENGTH2\t= {ALPHA2}\n{keys}{body}*EOF\n"

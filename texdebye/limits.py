@@ -2,6 +2,7 @@
 
 FILE_BYTES = 512 * 2**20
 ARCHIVE_BYTES = 512 * 2**20  # all that is unpacked from one archive
+DOCUMENT_BYTES = 64 * 2**20  # an XML file, or one member of an archive
 JOB_BYTES = 2**20
 YAML_DEPTH = 20
 YAML_NODES = 100_000  # with every alias expanded

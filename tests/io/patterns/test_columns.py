@@ -12,11 +12,6 @@ SIGMA = np.sqrt(Y).round(2)
 TWO, THREE, FOUR = rows(X, Y), rows(X, Y, SIGMA), rows(X, Y, X * 0, SIGMA)
 
 
-@pytest.fixture
-def read(tmp_path):
-    return lambda text, name="scan.dat", **keys: read_pattern(write(tmp_path, text, name), **keys)
-
-
 @given(
     marks=st.sampled_from([" .", "\t.", ",.", ";.", ";,", "\t,", " ,"]),
     quote=st.sampled_from(["", '"']),
@@ -156,7 +151,6 @@ def test_q_limits_among_similar_keys(read):
         ),
         ("".join(f"{x},{y + 900:,.0f}\n" for x, y in zip(X, Y, strict=True)), "thousands"),
         (rows(Y, X), "neither rises nor falls"),
-        (rows(np.arange(24), X, Y), "number the rows"),
         ("# The X-axis unit is: Time-of-flight\n" + THREE, "time of flight"),
         ("d (A),I\n" + TWO, "d-spacing"),
         ("Omega Intensity\n" + TWO, "omega, not 2θ"),

@@ -22,6 +22,9 @@ SAMPLES = {
     "zip": files.archive(files.rasx_members()),
     "uxd": files.uxd("_2THETACPS\n" + files.rows(files.X, files.Y)),
     "pdcif": files.pdcif(),
+    "stepped": files.stepped("a title\n") + files.block(files.Y**0.5, "%8.1f"),
+    "udf": files.udf(),
+    "asc": files.asc(),
     **{layout: files.gsas(layout) for layout in ("STD", "ESD", "FXYE")},
     **{f"raw{version}": files.raw(version) for version in (1, 2, 3, 4)},
 }

@@ -8,7 +8,14 @@ from texdebye.errors import InputError
 from texdebye.io.patterns.containers import Archive, attribute, parse_xml
 from texdebye.io.patterns.goniometer import CHI_ZERO, Angle, note_angles
 from texdebye.io.patterns.optics import note_slit
-from texdebye.io.patterns.scan import Scan, numbers, optional_number, tube_scan, wrong_axis
+from texdebye.io.patterns.scan import (
+    Scan,
+    check_points,
+    numbers,
+    optional_number,
+    tube_scan,
+    wrong_axis,
+)
 from texdebye.models.numerics.arrays import Array
 
 MEMBERS = r"(?:.*[/\\])?RawData\d+\.xml"
@@ -33,7 +40,9 @@ def read_brml(archive: Archive) -> list[Scan]:
 
 def _read_points(scan: Scan, route: Element, member: str) -> dict[str, Array]:
     """Returns all that was recorded point by point, by name."""
-    rows = [(datum.text or "").split(",") for datum in route.iter("Datum")]
+    texts = [datum.text or "" for datum in route.iter("Datum")]
+    check_points(sum(text.count(",") for text in texts))
+    rows = [text.split(",") for text in texts]
     damaged = InputError("the scan is empty or damaged", "Export it again.", place=member)
     if len(set(map(len, rows))) != 1:
         raise damaged

@@ -6,10 +6,18 @@ import numpy as np
 
 from texdebye.errors import InputError, suggest
 from texdebye.io.patterns.plausibility import check_wavelengths, question_conventions
+from texdebye.io.patterns.radial_units import convert_to_q
 from texdebye.io.patterns.scan import AXIS_OF_KIND, Axis, Scan, check_points, is_whole
 from texdebye.models.measurement.pattern import Kind, Pattern
 
-AXIS_OF_UNIT: dict[str, Axis] = {"1/A": "q", "1/nm": "q", "A": "r", "nm": "r", "deg": "two-theta"}
+AXIS_OF_UNIT: dict[str, Axis] = {
+    "1/A": "q",
+    "1/nm": "q",
+    "A": "r",
+    "nm": "r",
+    "deg": "two-theta",
+    "theta": "two-theta",
+}
 _AXIS_NAMES = {"q": "Q", "r": "r", "two-theta": "2θ"}
 
 
@@ -18,9 +26,11 @@ def to_pattern(scan: Scan, source: str, kind: str | None, x_unit: str | None) ->
     if scan.refusal:
         raise scan.refusal
     if (error := scan.label_refusal) and x_unit is None:
-        raise InputError(error.problem, f"{error.remedy} If the label is wrong, set `x_unit`.")
+        hint = "" if "x_unit" in error.remedy else " If the label is wrong, set `x_unit`."
+        raise InputError(error.problem, error.remedy + hint)
     check_points(scan.y.size)
     _settle_axis(scan, kind, x_unit)
+    convert_to_q(scan)
     _drop_unusable(scan)
     _convert_units(scan)
     _mend_sigma(scan)
@@ -68,6 +78,7 @@ def _settle_axis(scan: Scan, kind: str | None, x_unit: str | None) -> None:
                 "Correct `x_unit` or `kind`.",
             )
         scan.axis, scan.x_unit = AXIS_OF_UNIT[x_unit], x_unit
+        scan.notices = [notice for notice in scan.notices if notice.code != "x-unit-missing"]
     elif scan.axis != stated:
         scan.x_unit = None
     if scan.axis == "two-theta":
@@ -108,6 +119,10 @@ def _convert_units(scan: Scan) -> None:
     if scan.x_unit == "rad":
         scan.x = np.degrees(scan.x)
         scan.record(file_x_unit="rad")
+    elif scan.x_unit == "theta":
+        scan.x = 2 * scan.x
+        scan.record(file_x_unit="θ")
+        scan.notice("unit-converted", "θ was doubled. `range` and `exclude` are in 2θ.")
     elif scan.x_unit in ("1/nm", "nm"):
         scan.x = scan.x / 10 if scan.x_unit == "1/nm" else scan.x * 10
         message = "Q was converted from 1/nm to 1/Å" if scan.axis == "q" else "r was converted to Å"

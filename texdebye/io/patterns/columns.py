@@ -6,43 +6,28 @@ from itertools import pairwise
 
 import numpy as np
 
-from texdebye.errors import InputError
-from texdebye.io.patterns import header, labels
+from texdebye.errors import InputError, Notice
+from texdebye.io.patterns import exports, header, labels
+from texdebye.io.patterns.conventions import note_header
+from texdebye.io.patterns.dialect import Dialect
+from texdebye.io.patterns.meaning import axis_titles, read_meaning
 from texdebye.io.patterns.scan import (
-    AXIS_OF_KIND,
-    Axis,
     Scan,
     check_points,
     is_whole,
-    squeezed,
-    wrong_axis,
 )
-from texdebye.io.patterns.sectors import read_sectors
-from texdebye.io.patterns.table import Block, Dialect, read_blocks
-from texdebye.models.measurement.pattern import Kind
+from texdebye.io.patterns.sectors import read_listed_sectors, read_sectors
+from texdebye.io.patterns.table import Block, read_blocks
 from texdebye.models.numerics.arrays import Array
 
-_KIND_OF_SUFFIX: dict[str, Kind] = {"iq": "iq", "sq": "sq", "fq": "fq", "gr": "gr"}
-_NOT_G = "Convert it to G(r) = 4πρr (g − 1), or fit the .mint01 file."
-_GUDRUN: dict[str, tuple[Axis, str]] = {
-    "mint": (
-        "q",
-        "the interference cross-section. If it was normalised to ⟨b⟩², set `kind: sq` and "
-        "`s_minus_one: true`; if not, refine `scale` too.",
-    ),
-    "mdcs": ("q", "the whole cross-section, self-scattering included: set `kind: iq`."),
-    "mdor": ("r", "D(r), which is G(r) times a constant: set `kind: gr` and refine `scale`."),
-    "mgor": ("r", f"a form of g(r). {_NOT_G}"),
-}
-_S_MINUS_ONE = re.compile(r"(?<![\w(\[*])S\(Q\) ?[-−] ?1(?![\d.)\]])", re.I)
-_Q_PER_NM = re.compile(
-    r"\bQ\b[ ]*(?:is )?(?:in|units?:?|[(\[/])[ ]*(?:1/nm|nm\W{0,3}-1|nm⁻¹|inverse nanomet)", re.I
-)
+_TOPAS_COMMENT = re.compile(r"/\*(?:(?!/\*).){0,20000}?\*/", re.S)
 _CHOOSE = "Choose with `columns: [x, y]` or `[x, y, sigma]`, counted from 1."
 
 
 def read_columns(text: str, suffix: str, columns: Sequence[int] | None) -> list[Scan]:
     check_points(text.count("\n") / 3)  # before the lines take up memory
+    # Each line of a comment keeps its number, and may still hold settings.
+    text = _TOPAS_COMMENT.sub(lambda found: " #" + found[0][2:-2].replace("\n", "\n#"), text)
     lines = text.split("\n")
     marker = re.search(r"^#+ *start data.*", text, re.M | re.I)
     blocks, dialect = read_blocks(lines, text.count("\n", 0, marker.start()) if marker else 0)
@@ -51,19 +36,25 @@ def read_columns(text: str, suffix: str, columns: Sequence[int] | None) -> list[
         if columns is None and (sectors := read_sectors(block)):
             scans.append(sectors)
             continue
+        exports.drop_numbered_header(block, lines)
         # The first header speaks for the scans after it, where their own is silent.
         shared = [] if block is blocks[0] else blocks[0].header
         width = block.values.shape[1]
         names = labels.find_labels(block.header, width) or labels.find_labels(shared, width)
-        x = _x_column(block.values, names) if columns is None else _checked(columns, width)[0]
-        if columns is None:
+        x = _x_column(block, names) if columns is None else _checked(columns, width)[0]
+        listed = columns is None and x > 0 and labels.is_azimuth((names or [""])[0])
+        if columns is None and not listed:
             _check_x(block, x, names, dialect)
-        for values in _sweeps(block.values, x):
+        for values in [block.values] if listed else _sweeps(block.values, x):
             scan = Scan(x=values[:, x], notices=list(block.notices), name=_name(block.header))
             scan.record(format="columns")
             header.read_settings(scan, header.header_text(shared))
             header.read_settings(scan, header.header_text(block.header))
-            _fill(scan, values, x, columns, names, shared + block.header, suffix)
+            if listed:
+                _fill(scan, values[:, 1:], x - 1, None, (names or [])[1:], block.header, suffix)
+                read_listed_sectors(scan, values[:, 0])
+            else:
+                _fill(scan, values, x, columns, names, shared + block.header, suffix)
             scans.append(scan)
     return scans
 
@@ -82,11 +73,18 @@ def _checked(columns: Sequence[int], width: int) -> list[int]:
     return [column - 1 for column in columns]
 
 
-def _x_column(values: Array, names: list[str] | None) -> int:
+def _x_column(block: Block, names: list[str] | None) -> int:
     found = [(index, x) for index, name in enumerate(names or []) if (x := labels.x_label(name))]
+    if exports.is_gsas2(names):
+        return 0
     if found:
         return next((index for index, x in found if x.axis), found[0][0])
-    return int(np.argmax(~np.isnan(values).all(axis=0)))
+    if exports.has_row_index(block):
+        if not block.header:
+            message = f"Column 1 numbers the rows, so x is read from column 2. {_CHOOSE}"
+            block.notices.append(Notice("row-index", message))
+        return 1
+    return int(np.argmax(~np.isnan(block.values).all(axis=0)))
 
 
 def _check_x(block: Block, column: int, names: list[str] | None, dialect: Dialect) -> None:
@@ -116,10 +114,6 @@ def _check_x(block: Block, column: int, names: list[str] | None, dialect: Dialec
             "row and the azimuth in its first column.",
             place=place,
         )
-    if names is None and values.shape[1] > column + 2 and len(steps) >= 20:
-        second = np.diff(values[:, column + 1])
-        if x[0] in (0, 1) and np.all(steps == 1) and np.allclose(second, second[0], 0.2, 0):
-            raise InputError("the first column seems to number the rows", _CHOOSE, place=place)
 
 
 def _sweeps(values: Array, column: int) -> list[Array]:
@@ -153,14 +147,25 @@ def _fill(
     else:
         filled = np.flatnonzero(~np.isnan(values).all(axis=0))
         y = next((int(column) for column in filled if column > x), (x + 1) % values.shape[1])
-    x_name, y_name = _axis_titles(lines, text) or ((names[x], names[y]) if names else ("", ""))
-    _read_meaning(scan, x_name, y_name, text, suffix)
+    x_name, y_name = axis_titles(lines, text) or ((names[x], names[y]) if names else ("", ""))
+    if exports.is_gsas2(names):
+        exports.read_gsas2_settings(scan, text)
+        x_name = x_name if x else "2theta"
+    read_meaning(scan, x_name, y_name, text, suffix)
+    note_header(scan, text, y_name)
     scan.y = values[:, y]
+    weight = next((c for c, name in enumerate(names or []) if labels.is_weight(name)), None)
     if columns is None:
-        sigma = _sigma_column(scan, values, x, y, names)
+        named_sigma = any(map(labels.is_sigma, names or []))
+        sigma = (
+            _sigma_column(scan, values, x, y, names) if weight is None or named_sigma else weight
+        )
     else:
         sigma = columns[2] - 1 if len(columns) == 3 else None
-    if sigma is not None:
+    if sigma is not None and sigma == weight:
+        scan.sigma = values[:, sigma] ** -0.5
+        scan.drop_unweighted(values[:, sigma])
+    elif sigma is not None:
         scan.sigma = values[:, sigma]
     elif labels.is_rate(y_name):
         seconds = scan.facts.get("seconds_per_step")
@@ -173,54 +178,10 @@ def _fill(
         scan.note_count(float(lines[3]))
 
 
-def _axis_titles(lines: list[str], text: str) -> tuple[str, str] | None:
-    """The titles of x and y, in the headers that give them a line each."""
-    if mantid := re.search(r"X-axis unit is: *([^,\n]*)", text):
-        return mantid[1], ""
-    filled = [line.strip(' \t,;"') for line in lines if line.strip()]
-    counted = len(filled) >= 3 and re.fullmatch(r"\d+(\s+\d+)?", filled[-1])
-    if counted and labels.x_label(filled[-3][:400]):
-        return filled[-3][:400], filled[-2][:400]
-    return None
-
-
-def _read_meaning(scan: Scan, x_name: str, y_name: str, text: str, suffix: str) -> None:
-    x = labels.x_label(x_name) or labels.XLabel()
-    scan.axis, scan.x_unit, scan.label_refusal = x.axis, x.unit, x.refusal
-    if scan.axis in (None, "q") and scan.x_unit is None and _Q_PER_NM.search(text):
-        scan.axis, scan.x_unit = "q", "1/nm"
-    if scan.axis is None:
-        # SrXplanar's key; PDFgetX3's `dataformat` is about that program's input instead.
-        space = header.word(text, "integrationspace")
-        scanned = squeezed(header.word(text, "scan axis") or "")
-        if space == "qspace":
-            scan.axis, scan.x_unit, y_name = "q", "1/A", y_name or "I"
-        elif space == "twotheta" or scanned.startswith(("gonio", "2theta")):
-            scan.axis = "two-theta"
-        elif scanned:
-            scan.refusal = wrong_axis(scanned)
-    scan.kind, scan.minus_one = labels.y_kind(y_name, scan.axis)
-    if scan.kind is None and not re.match(r"[A-Za-z]\([rRqQ]\)", y_name):
-        for stated in (header.word(text, "outputtype"), suffix):
-            kind = _KIND_OF_SUFFIX.get(stated or "")
-            if kind and scan.axis in (None, AXIS_OF_KIND[kind]):
-                scan.kind = kind
-                break
-    # With no labels, a title may still say what the numbers are.
-    could_be_s = scan.kind in (None, "sq") and scan.axis in (None, "q")
-    if could_be_s and not y_name and _S_MINUS_ONE.search(text):
-        scan.kind, scan.minus_one = "sq", True
-    gudrun = re.search(r"\.(mint|mdcs|mdor|mgor)\d\d\s*$", f"{text[:400]}\n.{suffix}", re.M | re.I)
-    if gudrun and scan.kind is None:
-        scan.axis, meaning = _GUDRUN[gudrun[1].lower()]
-        scan.x_unit = "1/A" if scan.axis == "q" else "A"
-        scan.record(format="Gudrun")
-        scan.notice("gudrun-function", f"This Gudrun file holds {meaning}")
-
-
 def _sigma_column(scan: Scan, values: Array, x: int, y: int, names: list[str] | None) -> int | None:
     filled = np.flatnonzero(~np.isnan(values).all(axis=0))
-    spare = [int(column) for column in filled if column not in (x, y)]
+    index = 0 if x == 1 and not (names and names[0]) else x  # an unnamed column before x
+    spare = [int(column) for column in filled if column not in (index, x, y)]
     if names is not None and any(names[column] for column in spare):
         named = [column for column in spare if labels.is_sigma(names[column])]
         if named:

@@ -13,15 +13,47 @@ from texdebye.io.text import decode
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _AGAIN = "Copy or export the file again."
+_ALONE = "Export the scan that you need by itself."
+_MOST_MEMBERS = 50_000
+_MOST_TAGS = 1_000_000  # and attributes, in one document
+_MOST_PACKING = 100  # measured numbers pack about five times, and XML twenty
+_SMALL = 4 * 2**20  # bytes that are quickly read, however they were packed
+XML_START = re.compile(rb"[\xef\xbb\xbf\xfe\xff\0\s]{0,200}<\0*[?!hx]")
+
+
+def check_size(size: int, member: str | None = None) -> None:
+    if size > limits.DOCUMENT_BYTES:
+        problem = f"{size:,} bytes are past the limit of {limits.DOCUMENT_BYTES:,} for one document"
+        raise InputError(problem, _ALONE, place=member)
 
 
 class Archive:
     def __init__(self, data: bytes) -> None:
+        if data.count(b"PK\x01\x02") > _MOST_MEMBERS:
+            raise InputError(f"the archive holds over {_MOST_MEMBERS:,} files", _ALONE)
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except _DAMAGE as error:
             raise InputError(f"the archive is damaged ({error})", _AGAIN) from None
-        self._allowance = limits.ARCHIVE_BYTES
+        self._packed = len(data)
+
+    def size(self, form: str) -> int:
+        """The bytes that these members unpack to."""
+        return sum(self._zip.getinfo(name).file_size for name in self.names(form))
+
+    def check(self, form: str) -> None:
+        """Refuse, from the archive's directory alone, members that are too much to read."""
+        size = self.size(form)
+        if size > limits.ARCHIVE_BYTES:
+            problem = f"the archive expands past the limit of {limits.ARCHIVE_BYTES:,} bytes"
+            raise InputError(problem, _ALONE)
+        for name in self.names(form):
+            check_size(self._zip.getinfo(name).file_size, name)
+        if size > max(_SMALL, _MOST_PACKING * self._packed):
+            problem = (
+                f"the archive expands to {size // self._packed} times its size, past the limit"
+            )
+            raise InputError(f"{problem} of {_MOST_PACKING}: no measurement does", _AGAIN)
 
     def names(self, form: str) -> list[str]:
         """The members whose whole name matches `form`, with their numbers in rising order."""
@@ -30,12 +62,6 @@ class Archive:
 
     def text(self, name: str) -> str:
         member = self._zip.getinfo(name)
-        self._allowance -= member.file_size
-        if self._allowance < 0:
-            raise InputError(
-                f"the archive expands past the limit of {limits.ARCHIVE_BYTES:,} bytes",
-                "Export the scan that you need by itself.",
-            )
         try:
             # Only these methods are unpacked piecemeal, so that a false size does no harm.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -58,6 +84,9 @@ def parse_xml(text: str, member: str | None = None) -> Element:
             _AGAIN,
             place=member,
         )
+    if text.count("<") + text.count("=") > _MOST_TAGS:
+        problem = f"the XML has more tags and attributes than the limit of {_MOST_TAGS:,}"
+        raise InputError(problem, _ALONE, place=member)
     try:
         root = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from texdebye.errors import InputError
-from texdebye.io.patterns import brml, bruker_raw, gsas, nexus, pdcif, rigaku, uxd, xrdml
+from texdebye.io.patterns import brml, bruker_raw, gsas, keyed, nexus, pdcif, rigaku, uxd, xrdml
 from texdebye.io.patterns.columns import read_columns
-from texdebye.io.patterns.containers import Archive
+from texdebye.io.patterns.containers import XML_START, Archive, check_size
 from texdebye.io.patterns.scan import Scan
+from texdebye.io.patterns.stepped import read_stepped
 from texdebye.io.text import decode, read_bytes
 
 _EXPORT = "Export the pattern as columns of text (.xy or .csv)."
@@ -29,8 +30,11 @@ def read_file(path: Path, columns: Sequence[int] | None, data: bytes | None = No
     """Every scan in the file, one at least. `data` is its content, if that was read elsewhere."""
     data = read_bytes(path) if data is None else data
     if (scans := _read_binary(data)) is None:
+        if XML_START.match(data):
+            check_size(len(data))
         text = decode(data, path)
-        if (scans := _read_marked_text(text.replace("\xa0", " "))) is None:
+        scans = _read_marked_text(plain := text.replace("\xa0", " "))
+        if scans is None and (columns is not None or (scans := read_stepped(plain)) is None):
             return read_columns(text, path.suffix.lower().lstrip("."), columns)
     if not scans:
         raise InputError("the file holds no measured scan", _EXPORT)
@@ -49,6 +53,7 @@ def _read_binary(data: bytes) -> list[Scan] | None:
         return nexus.read_nexus(data)
     if data.startswith(b"PK\x03\x04"):
         archive = Archive(data)
+        archive.check(f"{brml.MEMBERS}|{rigaku.MEMBERS}|{rigaku.CONDITIONS}")
         if archive.names(brml.MEMBERS):
             return brml.read_brml(archive)
         if archive.names(rigaku.MEMBERS):
@@ -64,6 +69,10 @@ def _read_marked_text(text: str) -> list[Scan] | None:
         return xrdml.read_xrdml(text)
     if rigaku.MARKER.search(text):
         return rigaku.read_ras(text)
+    if keyed.ASC_MARKER.search(text):
+        return keyed.read_asc(text)
+    if keyed.UDF_MARKER.search(text):
+        return keyed.read_udf(text)
     if gsas.MARKER.search(text):
         return gsas.read_gsas(text)
     if uxd.MARKER.search(text):
@@ -84,7 +93,10 @@ def looks_like_pattern(path: str | Path) -> bool:
     if path.suffix.lower() in _STRUCTURE_SUFFIXES or re.search("POSCAR|CONTCAR", path.name.upper()):
         return False
     try:
-        text = decode(read_bytes(path), path)
+        data = read_bytes(path)
+        if XML_START.match(data) and path.suffix.lower() != ".cif":
+            return True
+        text = decode(data, path)
     except InputError:
         return path.suffix.lower() not in (".cif", ".mcif", ".mmcif")
     if pdcif.MARKER.search(text):

@@ -4,12 +4,13 @@ import re
 from dataclasses import dataclass
 
 from texdebye.errors import InputError
+from texdebye.io.patterns.radial_units import TO_Q
 from texdebye.io.patterns.scan import Axis, needs_conversion, squeezed, wrong_axis
 from texdebye.models.measurement.pattern import Kind
 
-_TWO_THETA = re.compile(r"(?:pos|angle)?(?:(?:2|two)th|tth|2t$|2tdeg|scatteringangle)")
+_TWO_THETA = re.compile(r"(?:pos|angle)?(?:(?:2|two)th|tth|2t$|2tdeg|scatteringangle(?!vert|horz))")
 _UNNAMED_X = {"x", "angle", "pos", "position", "deg"}
-_OTHER_ANGLES = {"omega", "theta", "chi", "phi", "psi", "azimuth"}
+_OTHER_ANGLES = {"omega", "chi", "phi", "psi", "azimuth"}
 _UNFITTABLE = {
     "tof": "time of flight",
     "timeofflight": "time of flight",
@@ -34,6 +35,7 @@ class XLabel:
     axis: Axis | None = None
     unit: str | None = None
     refusal: InputError | None = None
+    component: bool = False  # of Q, along one direction
 
 
 def stem(label: str) -> str:
@@ -48,6 +50,8 @@ def x_label(label: str, unit: str = "") -> XLabel | None:
     name, whole = stem(label), f"{label} {unit}".lower()
     nanometres = re.search(r"(?<![a-z])(?:inv)?nm(?![a-z])|nanomet", whole)
     angstroms = re.search(r"å|\\aa|ang|(?<![a-z])(?:inv)?a(?![a-z])", whole)
+    if label.strip() in TO_Q:
+        return XLabel("q", label.strip())
     if _TWO_THETA.match(squeezed(label)):
         return XLabel(
             "two-theta", "rad" if re.search(r"(?<![a-z])rad(?:ians?)?\b", whole) else "deg"
@@ -55,6 +59,8 @@ def x_label(label: str, unit: str = "") -> XLabel | None:
     if q := re.fullmatch("q(a|nm)?1?|momentumtransfer|scatteringvector", name):
         per_nm = nanometres or q[1] == "nm"
         return XLabel("q", "1/nm" if per_nm else "1/A" if angstroms or q[1] else None)
+    if part := re.fullmatch(r"q(ip|oop|tot|[xyz](?:gi)?|xy|r)(?:a|nm)1", squeezed(label)):
+        return XLabel("q", "1/nm" if nanometres else "1/A", component=part[1] != "tot")
     if name in ("r", "radius", "distance", "radialdistance", "atomicdistance"):
         if re.search(r"(?<![a-z])(?:mm|m|px|pixels?)(?![a-z])", whole):
             return XLabel(refusal=needs_conversion("distance on the detector"))
@@ -63,6 +69,16 @@ def x_label(label: str, unit: str = "") -> XLabel | None:
         return XLabel(refusal=needs_conversion(_UNFITTABLE[name]))
     if (angle := re.sub("deg(?:rees)?$", "", name)) in _OTHER_ANGLES:
         return XLabel(refusal=wrong_axis(angle))
+    if angle in ("theta", "th"):
+        return XLabel(
+            refusal=InputError(
+                f"x is headed '{label[:40]}': is it θ or 2θ?",
+                "Set `x_unit: deg` if it is 2θ, or `x_unit: theta` if it is θ and must be doubled "
+                "(on the command line, --x-unit).",
+            )
+        )
+    if re.match("(?:exit|scattering)angle(?:vert|horz)|chigi", squeezed(label)):
+        return XLabel(refusal=wrong_axis(label[:40]))
     return XLabel() if name in _UNNAMED_X else None
 
 
@@ -91,6 +107,14 @@ def y_kind(label: str, axis: Axis | None) -> tuple[Kind | None, bool]:
 
 def is_sigma(label: str) -> bool:
     return bool(_SIGMA.fullmatch(stem(label))) and not _X_SIGMA.fullmatch(squeezed(label))
+
+
+def is_azimuth(label: str) -> bool:
+    return bool(re.fullmatch("azim(?:uth(?:al)?(?:angle)?)?(?:deg)?", stem(label)))
+
+
+def is_weight(label: str) -> bool:
+    return stem(label) in ("w", "wt", "weight", "weights")
 
 
 def is_rate(label: str) -> bool:
@@ -137,7 +161,8 @@ def _splittings(line: str) -> list[list[str]]:
 def _are_labels(labels: list[str], width: int) -> bool:
     if any(re.search(r"^\w+\s*[=:]", label) for label in labels[:2]):
         return False
-    if any(re.fullmatch(r"[-+]?[\d.,]+", label) for label in labels[:2]):
+    series = len(labels) == width == 2 and labels[1] == "0"  # as pandas saves one with no name
+    if not series and any(re.fullmatch(r"[-+]?[\d.,]+", label) for label in labels[:2]):
         return False
     y = y_column(labels)
     if len(labels) != width:

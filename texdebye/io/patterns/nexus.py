@@ -2,17 +2,24 @@
 
 import io
 import re
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns import labels
 from texdebye.io.patterns.optics import note_polarisation
+from texdebye.io.patterns.radial_units import note_component
 from texdebye.io.patterns.scan import Scan, check_points
 from texdebye.models.numerics.arrays import Array
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PER_LENGTH = re.compile(r"(?:1/|inv\w*[ _]?)(?:nm|a|å|ang\w*)|(?:nm|a|å|ang\w*)\W*-1\W?", re.I)
+_PROBES: dict[str, Literal["xray", "neutron", "electron"]] = {
+    "x-ray": "xray",
+    "neutron": "neutron",
+    "electron": "electron",
+}
 _ANGSTROMS_IN = {"a": 1.0, "å": 1.0, "angstrom": 1.0, "angstroms": 1.0, "nm": 10.0, "m": 1e10}
 
 
@@ -97,6 +104,8 @@ def _read_group(group: Any, groups: list[Any]) -> Scan:
             continue
         factor = _setting(other, "polarization_factor") or factor
         applied = _setting(other, "polarization_applied") or applied
+        if _class(other) == "NXsource":
+            scan.radiation = _PROBES.get((_setting(other, "probe") or "").lower(), scan.radiation)
         if _class(other) in ("NXmonochromator", "NXbeam", "NXcrystal", "NXsource"):
             for name, item in _fields(other).items():
                 unit = _ANGSTROMS_IN.get(_word(item, "units").lower())
@@ -104,6 +113,18 @@ def _read_group(group: Any, groups: list[Any]) -> Scan:
                     scan.set_tube(float(_values(item)[0]) * unit)
     note_polarisation(scan, factor, applied.lower() in ("true", "1") if applied else None)
     return scan
+
+
+def _axis_meaning(name: str, long_name: str, unit: str) -> labels.XLabel:
+    """The unit goes before the name: pyFAI calls its axis `polar_angle` whatever it holds."""
+    if name == "polar_angle" and _PER_LENGTH.fullmatch(unit):
+        name = "q"
+    elif name == "polar_angle" and re.match("deg|rad|°|$", unit, re.I):
+        name = "two_theta"
+    for title in (unit if "_" in unit else "", name, long_name, unit):
+        if (meaning := labels.x_label(title, unit)) and (meaning.axis or meaning.refusal):
+            return meaning
+    return labels.XLabel()
 
 
 def _read_points(scan: Scan, group: Any) -> None:
@@ -132,10 +153,12 @@ def _read_points(scan: Scan, group: Any) -> None:
             scan.sigma = _values(fields[key])
             break
     unit = _word(axis, "units")
-    titles = (axes[0].replace("polar_angle", "two_theta"), _word(axis, "long_name"), unit)
-    meanings = [meaning for title in titles if (meaning := labels.x_label(title, unit))]
-    x = next((m for m in meanings if m.axis or m.refusal), labels.XLabel())
+    x = _axis_meaning(axes[0], _word(axis, "long_name"), unit)
     scan.axis, scan.x_unit, scan.refusal = x.axis, x.unit, x.refusal
+    if x.component:
+        note_component(scan, unit)
+    if axes[0] == "polar_angle":  # NXmonopd's signal is an intensity, whatever its name
+        name = "I"
     for title in (_word(signal, "long_name"), name):
         if scan.kind is None:
             scan.kind, scan.minus_one = labels.y_kind(title, scan.axis)

@@ -86,6 +86,7 @@ def _read_points(scan: Scan, items: Items, name: str) -> None:
         return _with_sigma(items, tag)[0] if len(items.get(tag, [])) == len(scan.y) else None
 
     scan.x = _abscissa(scan, items, name[:4])
+    weights = column("pd_proc_ls_weight")
     if np.isfinite(sigma).any():
         scan.sigma = sigma
     elif (listed := column(f"pd_{name}_su")) is not None:
@@ -95,8 +96,10 @@ def _read_points(scan: Scan, items: Items, name: str) -> None:
             if (exposure := column(tag)) is not None and np.ptp(exposure) > 0:
                 scan.set_counts(scan.y, exposure.mean() / exposure)
                 break
-    elif (weights := column("pd_proc_ls_weight")) is not None:
+    elif weights is not None:
         scan.sigma = weights**-0.5
+    if weights is not None:
+        scan.drop_unweighted(weights)
 
 
 def _abscissa(scan: Scan, items: Items, stage: str) -> Array:

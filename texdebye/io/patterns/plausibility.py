@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from texdebye.io.patterns.conventions import question_form
 from texdebye.io.patterns.optics import doubt_slit
 from texdebye.io.patterns.scan import Scan
 
@@ -55,24 +56,20 @@ def question_conventions(scan: Scan) -> None:
             f"The point at x = {scan.x[0]:g} lies far from all others, and may be a line of "
             "settings. Leave it out with `range`.",
         )
+    question_form(scan)
     tail = scan.y[..., -max(len(scan.x) // 4, 1) :]
     if (tail := tail[tail != 0]).size < 5:
         return
     level = float(np.mean(tail))
     flat_at_one = abs(level - 1) < 0.1 and np.std(tail) < 0.25
-    if scan.kind == "sq" and abs(level) < 0.3:
+    if scan.kind == "sq" and abs(level) < 0.3 and "convention" not in scan.facts:
         scan.notice(
             "s-tends-to-zero",
             f"S(Q) tends to {level:.2g} at high Q, not to 1. If the file holds S(Q) − 1, "
-            "set `s_minus_one: true`.",
+            "set `s_minus_one: true`; if Keen's F(Q) in barns, `convention: keen`.",
         )
     elif scan.kind == "fq" and flat_at_one:
         scan.notice(
             "f-tends-to-one",
             "F(Q) tends to 1 at high Q, not to 0. If the file holds S(Q), set `kind: sq`.",
-        )
-    elif scan.kind == "gr" and flat_at_one:
-        scan.notice(
-            "g-tends-to-one",
-            "The curve tends to 1 at high r, as g(r) does. Convert it to G(r) = 4πρr (g − 1).",
         )

@@ -11,6 +11,7 @@ from texdebye.io.patterns.goniometer import Angle, leave_open, note_angles
 from texdebye.io.patterns.optics import note_slit
 from texdebye.io.patterns.scan import (
     Scan,
+    check_points,
     is_whole,
     optional_number,
     squeezed,
@@ -20,9 +21,11 @@ from texdebye.io.patterns.scan import (
 from texdebye.io.patterns.table import read_blocks
 
 MEMBERS = r"(?:.*[/\\])?Profile\d+\.txt"
+CONDITIONS = r".*Mea?surementConditions\d+\.xml"
 MARKER = re.compile(r"^[ \t]*\*(?:RAS_HEADER_START|RAS_INT_START|MEAS_SCAN_AXIS_X)", re.M)
-_TWO_THETA_AXES = ("twotheta", "theta2theta", "thetatwotheta", "2")  # Shift JIS garbles the θ
+TWO_THETA_AXES = ("twotheta", "theta2theta", "thetatwotheta", "2")  # Shift JIS garbles the θ
 _DIVERGENCE_SLIT = re.compile(r"is|ds|(?:incident|div(?:ergence)?)slit(?:box)?(?:mode)?")
+_ROW_BYTES = 32
 _KEY = re.compile(r"^[ \t]*[*#]([\w-]+)[ \t=]+(.*)", re.M)
 # Where a .rasx keeps what a .ras has under these keys.
 _RASX_PATHS = {
@@ -58,16 +61,19 @@ def read_ras(text: str) -> list[Scan]:
 
 def read_rasx(archive: Archive) -> list[Scan]:
     scans = []
+    check_points(archive.size(MEMBERS) / _ROW_BYTES)
     # The instrument's own spelling is "Mesurement".
     documents = {
         re.sub(r"(?i)Mea?surementConditions(\d+)\.xml$", r"profile\1.txt", name).lower(): name
-        for name in archive.names(r".*Mea?surementConditions\d+\.xml")
+        for name in archive.names(CONDITIONS)
     }
     for member in archive.names(MEMBERS):
         if (name := documents.get(member.lower())) is None:
             raise InputError("the scan's conditions are missing", "Export it again.", place=member)
         keys = _rasx_header(parse_xml(archive.text(name), name))
-        scans.append(_read_scan("Rigaku RASX", keys, archive.text(member).split("\n")))
+        text = archive.text(member)
+        check_points(text.count("\n"))
+        scans.append(_read_scan("Rigaku RASX", keys, text.split("\n")))
     return scans
 
 
@@ -116,7 +122,7 @@ def _read_scan(name: str, keys: dict[str, str], lines: list[str]) -> Scan:
         scan.refusal = error
     if not axis:
         scan.notice("axis-assumed", "The file names no scan axis; it is taken to be 2θ.")
-    elif not squeezed(axis).startswith(_TWO_THETA_AXES):
+    elif not squeezed(axis).startswith(TWO_THETA_AXES):
         scan.refusal = wrong_axis(axis)
     _read_lines(scan, keys, axes)
     _read_slit(scan, keys)

@@ -31,6 +31,7 @@ class Scan:
     axis: Axis | None = None  # a file may name its axis, yet not its kind
     x_unit: str | None = None
     minus_one: bool = False  # y is S(Q) − 1
+    hinted_convention: str | None = None  # what the header suggests that y is
     radiation: Literal["xray", "neutron", "electron"] | None = None
     wavelengths: tuple[tuple[float, float], ...] | None = None  # (Å, relative weight)
     qmin: float | None = None
@@ -91,6 +92,12 @@ class Scan:
             self.wavelengths = ((alpha1, 1.0), (alpha2, ratio))
         else:
             self.wavelengths = ((alpha1, 1.0),)
+
+    def drop_unweighted(self, weights: Array) -> None:
+        if (out := weights <= 0).any() and not out.all():
+            self.x, self.y = self.x[~out], self.y[~out]
+            self.sigma = None if self.sigma is None else self.sigma[~out]
+            self.notice("zero-weights", f"{out.sum()} points have the weight 0, and were left out.")
 
     def note_count(self, announced: float | None) -> None:
         if announced is not None and len(self.y) < announced:

@@ -1,4 +1,4 @@
-"""Tables of detector sectors: wavelength in the first cell, 2θ across, azimuth down."""
+"""Tables of detector sectors: a row for each azimuth, or a row for each point."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from texdebye.models.numerics.arrays import Array
 
 
 def read_sectors(block: Block) -> Scan | None:
-    """The block as a table of azimuths, or None if it has not that form."""
+    """Wavelength in the first cell, 2θ across and azimuth down; None for any other block."""
     values = block.values
     rows, width = values.shape
     wavelength, angles, azimuths = values[0, 0], values[0, 1:], values[1:, 0]
@@ -25,6 +25,27 @@ def read_sectors(block: Block) -> Scan | None:
         scan.set_tube(wavelength)
     set_azimuths(scan, azimuths)
     return scan
+
+
+def read_listed_sectors(scan: Scan, azimuths: Array) -> None:
+    """Fold rows of azimuth, x, y and σ into a row for each sector."""
+    if len(azimuths) != len(scan.x) or not np.isfinite([azimuths, scan.x]).all():
+        raise InputError("a row lacks its azimuth, its x or its weight", "Delete such rows.")
+    sectors, row = np.unique(azimuths, return_inverse=True)
+    scan.x, column = np.unique(scan.x, return_inverse=True)
+    if len(sectors) * len(scan.x) > 4 * len(azimuths):
+        raise InputError("the sectors do not share their x", "Bin all sectors alike.")
+    if len(np.unique(row * len(scan.x) + column)) < len(azimuths):
+        raise InputError("an azimuth is listed twice at the same x", "Delete one of the rows.")
+
+    def folded(values: Array) -> Array:
+        table = np.full((len(sectors), len(scan.x)), np.nan)
+        table[row, column] = values
+        return table
+
+    scan.y, scan.sigma = folded(scan.y), None if scan.sigma is None else folded(scan.sigma)
+    scan.record(format="azimuth list")
+    set_azimuths(scan, sectors)
 
 
 def set_azimuths(scan: Scan, azimuths: Array) -> None:

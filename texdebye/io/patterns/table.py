@@ -1,91 +1,26 @@
 """Blocks of numbers in text, with any header, delimiter and decimal mark."""
 
-import csv
 import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from texdebye.errors import InputError, Notice
+from texdebye.io.patterns.dialect import COMMENT, Dialect, choose_dialect
 from texdebye.io.patterns.scan import check_points
 from texdebye.models.numerics.arrays import Array
 
 COMMENT_MARKS = ("#", "!", "%", "//", "'", ";", "*")
-_MISSING = re.compile(r"|[-?.]|--|n/?a|null|none|\*+|#[a-z/0]+[!?]?|-?1\.#\w+|-?nan\(\w*\)", re.I)
-_FORTRAN = re.compile(r"([-+]?\d*\.\d*)(?:[dD]([-+]?\d+)|([-+]\d{3}))")
-_GROUPED_DIGITS = re.compile(r"(?:^|\t)-?\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?:\t|$)")
-_GROUPED_BY_FIXED_SPACE = re.compile("\\d[\xa0\u202f\u2009]\\d{3}(?![\\d])")
 # No number of its own is written as 012.
 _SPLIT_THOUSANDS = re.compile(r"\d[ ,]+[1-9]\d{0,2}[ ,]0\d\d(?!\d)")
-_REMARK = re.compile(r"\s(?:#(?!N/A|[A-Z/0]+[!?])|!|//)")
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[!%*])")
-_WORDS = re.compile(r"[^\W\d]|\d[\d/-]*[ T]?\d*:\d")
+_MAYBE_THOUSANDS = re.compile(r"\d[\s,;]+[1-9]\d{0,2}[ ,]\d{3}(?!\d)")
 _ROW_REMEDY = (
     "Correct or delete the line. Write numbers with one kind of decimal mark, and with no "
     "thousands separators or units."
 )
-
-
-@dataclass(frozen=True)
-class Dialect:
-    delimiter: str | None  # None for any white space
-    decimal_comma: bool
-    text_columns: frozenset[int] = frozenset()  # names, remarks and time stamps
-
-    def cells(self, line: str) -> list[str]:
-        if '"' not in line:
-            return line.split(self.delimiter)
-        if self.delimiter is None:
-            return line.replace('"', " ").split()
-        try:
-            return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-        except csv.Error:
-            return [line]
-
-    def number(self, cell: str) -> float | None:
-        """The value of a cell: NaN if it is marked as missing, None if it is text."""
-        cell = cell.strip().replace("−", "-")
-        if len(cell) > 400 or "_" in cell:
-            return None
-        if _MISSING.fullmatch(cell):
-            return math.nan
-        if self.decimal_comma:
-            if "." in cell or cell.endswith(","):
-                return None
-            cell = cell.replace(",", ".")
-        if fortran := _FORTRAN.fullmatch(cell):
-            cell = f"{fortran[1]}e{fortran[2] or fortran[3]}"
-        try:
-            return float(cell)
-        except ValueError:
-            return None
-
-    def row(self, line: str) -> list[float] | None:
-        """The two or more values of a line of data, or None for any other line."""
-        if self.delimiter is None and (
-            ("\t" in line and " " in line and _GROUPED_DIGITS.search(line))
-            or (not line.isascii() and _GROUPED_BY_FIXED_SPACE.search(line))
-        ):
-            return None
-        if not (self.decimal_comma or self.text_columns or "_" in line):
-            try:
-                plain = list(map(float, line.split(self.delimiter)))
-                return plain if len(plain) > 1 else None
-            except ValueError:
-                pass
-        if _COMMENT.match(line):
-            return None
-        values = []
-        for column, cell in enumerate(self.cells(_REMARK.split(line, maxsplit=1)[0])):
-            if (value := math.nan if column in self.text_columns else self.number(cell)) is None:
-                return None
-            values.append(value)
-        return values if len(values) > 1 and not all(map(math.isnan, values)) else None
-
-
-_DIALECTS = [Dialect(mark, comma) for comma in (False, True) for mark in (None, ",", ";", "|")]
 
 
 @dataclass
@@ -103,7 +38,7 @@ def read_blocks(lines: list[str], start: int = 0) -> tuple[list[Block], Dialect]
     """The tables in `lines[start:]`. A line of data is never passed over in silence."""
     check_points(sum(map(bool, lines[start:])) - 1000)  # at once, with room for a header
     check_points(max(map(len, lines), default=0) / 32)
-    dialect = _choose_dialect(lines[start:])
+    dialect = choose_dialect(lines[start:])
     blocks = _join(_runs(lines, start, dialect), lines)
     if not blocks:
         raise _no_table(lines, start)
@@ -117,6 +52,7 @@ def read_blocks(lines: list[str], start: int = 0) -> tuple[list[Block], Dialect]
             notices.append(_passed_over(block.lines))
             continue
         block.header, header = header, []
+        _drop_optional_values(block, lines)
         _square(block, lines, dialect)
         _check_neighbours(block, lines, dialect)
         _check_thousands(block, lines, dialect)
@@ -124,32 +60,6 @@ def read_blocks(lines: list[str], start: int = 0) -> tuple[list[Block], Dialect]
     for block in tables:
         block.notices += notices[:3]
     return tables, dialect
-
-
-def _choose_dialect(lines: list[str]) -> Dialect:
-    filled = [line for line in lines if line.strip()]
-    sample = filled[:: max(len(filled) // 300, 1)]
-    # Wide rows cost much and tell no more.
-    sample = sample[:: max(sum(map(len, sample)) // 100_000, 1)]
-    dialects = _DIALECTS + [
-        _with_text_columns(Dialect(mark, comma), sample)
-        for comma in (False, True)
-        for mark in "\t,;"
-    ]
-    return max(dialects, key=lambda dialect: sum(bool(dialect.row(line)) for line in sample))
-
-
-def _with_text_columns(dialect: Dialect, sample: list[str]) -> Dialect:
-    rows = [dialect.cells(line) for line in sample if not _COMMENT.match(line)]
-    rows = [row for row in rows if sum(dialect.number(cell) is not None for cell in row) > 1]
-    words = Counter(
-        column
-        for row in rows
-        for column, cell in enumerate(row)
-        if _WORDS.match(cell.strip()[:40]) and dialect.number(cell) is None
-    )
-    columns = frozenset(column for column, count in words.items() if count > len(rows) / 2)
-    return Dialect(dialect.delimiter, dialect.decimal_comma, columns) if columns else _DIALECTS[0]
 
 
 def _runs(lines: list[str], start: int, dialect: Dialect) -> list[Block]:
@@ -160,7 +70,7 @@ def _runs(lines: list[str], start: int, dialect: Dialect) -> list[Block]:
         line = lines[index]
         if not line.strip(' \t,;|"'):
             continue
-        if (row := dialect.row(line)) is None:
+        if (row := dialect.row(line) or _remarked_row(lines, index, dialect)) is None:
             text.append(line)
             continue
         if text or not runs:
@@ -171,6 +81,20 @@ def _runs(lines: list[str], start: int, dialect: Dialect) -> list[Block]:
         count += 1 + len(row) // 16
         check_points(count)
     return runs
+
+
+def _remarked_row(lines: list[str], index: int, dialect: Dialect) -> list[float] | None:
+    """A row with words after it, told from a title by an x in step with its neighbours'."""
+    if (row := dialect.remarked_row(lines[index])) is None:
+        return None
+
+    def neighbours(side: list[str]) -> list[float]:
+        rows = [dialect.row(line) or dialect.remarked_row(line) for line in side if line.strip()]
+        return [row[0] if row else math.nan for row in rows[:2]]
+
+    before = neighbours(lines[max(index - 4, 0) : index][::-1])
+    steps = np.diff([*before[::-1], row[0], *neighbours(lines[index + 1 : index + 5])])
+    return row if any(0.5 < b / a < 2 for a, b in pairwise(steps) if a) else None
 
 
 def _join(runs: list[Block], lines: list[str]) -> list[Block]:
@@ -242,6 +166,36 @@ def _square(block: Block, lines: list[str], dialect: Dialect) -> None:
     block.lines = kept
 
 
+def _drop_optional_values(block: Block, lines: list[str]) -> None:
+    """Cut off values that only some rows end with, unless damage would explain them."""
+    widths = Counter(map(len, block.rows))
+    usual = widths.most_common(1)[0][0]
+    shared = min([usual, *(width for width, count in widths.items() if count >= 3)])
+    if len(widths) == 1 or len(block.rows) < 5 or (usual, shared) == (3, 2):
+        return  # a missing σ is mended later
+    longer = [row for row in block.rows if np.isfinite(row[shared:]).any()]
+    if not longer or (len(longer) < 3 and any(any(row[shared:]) for row in longer)):
+        return
+    steps = np.diff([row[0] for row in block.rows])
+    step = np.median(steps)
+    # Between tabs a cell may be empty; 1 234 is one number; a second x is a lost line break.
+    tabbed = len({lines[index].count("\t") for index in block.lines}) == 1
+    if (
+        not np.all(steps * step > 0)
+        or (tabbed and lines[block.lines[0]].count("\t") >= max(widths) - 1)
+        or all(
+            _MAYBE_THOUSANDS.search(lines[index][:400])
+            for row, index in zip(block.rows, block.lines, strict=True)
+            if len(row) > shared
+        )
+        or any(abs((row[shared] - row[0]) / step - 1) < 0.1 for row in longer)
+    ):
+        return
+    message = f"Only some rows have more than {shared} values. The further ones went unread."
+    block.notices.append(Notice("values-ignored", message))
+    block.rows = [row[:shared] for row in block.rows]
+
+
 def _check_neighbours(block: Block, lines: list[str], dialect: Dialect) -> None:
     """Refuse a damaged first or last row, which would else pass for a header or footer."""
     x = block.values[:, 0]
@@ -253,12 +207,12 @@ def _check_neighbours(block: Block, lines: list[str], dialect: Dialect) -> None:
             continue
         line = lines[index]
         cells = line.split("\t") if "\t" in line else dialect.cells(line)
-        if len(cells) < 2 or _COMMENT.match(line) or not line.strip(' \t,;|"'):
+        if len(cells) < 2 or COMMENT.match(line) or not line.strip(' \t,;|"'):
             continue
         first, last = dialect.number(cells[0]), dialect.number(cells[-1])
         if first is not None and 0.5 < (first - x[end]) / (x[end] - x[inner]) < 1.5:
             raise _bad_row(lines, index)
-        if last is not None and math.isfinite(last) and not re.fullmatch(r"\D+", cells[0]):
+        if last is not None and math.isfinite(last) and not re.search(r"^\D+$|(?i:th|θ)", cells[0]):
             block.notices.append(_passed_over([index]))
 
 

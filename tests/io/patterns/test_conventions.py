@@ -1,0 +1,88 @@
+"""One simulated fcc crystal, in each author's functions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pattern_files import codes, rows
+
+from texdebye.errors import InputError
+from texdebye.io.patterns import pattern_from_arrays
+from texdebye.io.patterns.conventions import converted
+
+R = np.arange(1, 1501) * 0.02
+RHO, B2 = 4 / 3.52**3, 1.06
+CELLS = np.mgrid[-18:19, -18:19, -18:19].reshape(3, -1).T
+D, COUNT = np.unique(np.linalg.norm(CELLS[CELLS.sum(1) % 2 == 0], axis=1), return_counts=True)
+RDF = np.exp(-0.5 * ((R[:, None] - 1.76 * D[1:]) / 0.12) ** 2) @ COUNT[1:] / (0.12 * 2.506628)
+SMALL_G = RDF / (4 * np.pi * RHO * R**2)
+G = 4 * np.pi * RHO * R * (SMALL_G - 1)
+FORMS = {
+    "keen": B2 * (SMALL_G - 1),
+    "pair-correlation": SMALL_G,
+    "total": B2 * RDF / R,
+    "rdf": RDF,
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_each_form_is_named_and_converted(name):
+    pattern = pattern_from_arrays(R, FORMS[name], 0.01, kind="gr")
+    assert pattern.facts["convention"] == name
+    assert f"`convention: {name}`" in pattern.notices[0].message
+    exact = converted(pattern, name, RHO, B2)
+    assert exact.notices == ()
+    assert_allclose(exact.y, G, atol=1e-9)
+    shifted = converted(pattern_from_arrays(R, FORMS[name] + 0.01, kind="gr"), name, RHO, B2)
+    assert_allclose(exact.sigma, shifted.y - exact.y)
+
+    loose = converted(pattern, name)
+    scale = loose.y @ G / (G @ G)
+    assert np.linalg.norm(loose.y / scale - G) < 0.01 * np.linalg.norm(G)
+    assert codes(loose) == ([] if name == "rdf" else ["scale-arbitrary"])
+    assert name != "rdf" or scale == pytest.approx(1, abs=0.01)
+
+
+def test_ripples_hide_neither_form():
+    random = np.random.default_rng(3)
+    for _ in range(200):
+        qmax, phase, height, size = random.uniform([15, 0, 0, 8], [35, 6, 0.5, 60])
+        ripples = height * np.sin(qmax * R + phase) * np.exp(-R / 4)
+        ours = G * np.exp(-R / size) + ripples
+        assert pattern_from_arrays(R, ours, kind="gr").notices == ()
+        keen = (G + ripples / 2) / (4 * np.pi * RHO * R)
+        assert codes(pattern_from_arrays(R, keen, kind="gr")) == ["keen-convention"]
+
+
+def test_keens_f():
+    q = np.arange(10, 500) * 0.05
+    s = np.where(q < 2, 0.02, 1 + np.sin(2.5 * q) * np.exp(-q / 5))
+    assert pattern_from_arrays(q, q * (s - 1), kind="fq").notices == ()
+    pattern = pattern_from_arrays(q, B2 * (s - 1), kind="fq")
+    assert codes(pattern) == ["keen-convention"]
+    assert_allclose(converted(pattern, "keen", mean_b_squared=B2).y, q * (s - 1))
+    as_s = converted(pattern_from_arrays(q, B2 * (s - 1), kind="sq"), "keen", mean_b_squared=B2)
+    assert as_s.notices == ()
+    assert_allclose(as_s.y, s)
+
+
+def test_the_header_decides_only_where_the_shape_cannot(read):
+    cut = R > 2
+    assert codes(read("rmc G(r)\n" + rows(R[cut], FORMS["keen"][cut]), "a.gr")) == [
+        "keen-convention"
+    ]
+    assert codes(read("rmc G(r)\n" + rows(R, G), "a.gr")) == []
+    pattern = read("# r D(r)\n" + rows(R, B2 * G))
+    assert pattern.facts["convention"] == "differential"
+    assert_allclose(converted(pattern, "differential", mean_b_squared=B2).y, G, atol=1e-7)
+
+
+def test_a_convention_at_odds_with_the_curve():
+    pattern = pattern_from_arrays(R, FORMS["keen"], kind="gr")
+    assert converted(pattern, "standard").notices == ()
+    assert "other-convention" in codes(converted(pattern, "differential"))
+    ours = pattern_from_arrays(R, G, kind="gr")
+    assert "other-convention" in codes(converted(ours, "keen"))
+    with pytest.raises(InputError, match="not positive"):
+        converted(ours, "total")
+    with pytest.raises(InputError, match="is for gr"):
+        converted(pattern_from_arrays(R, G, kind="iq"), "keen")

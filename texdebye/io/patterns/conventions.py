@@ -1,0 +1,223 @@
+"""Other authors' forms of G(r) and F(Q): telling them from ours, and converting them.
+
+With ρ the number density and b the mean scattering length (Keen, J. Appl. Cryst. 34, 172):
+
+    keen              b² (g − 1), and b² (S − 1)      ours   4πρr (g − 1), and Q (S − 1)
+    differential      4πρr b² (g − 1)                 total  4πρr b² g
+    pair-correlation  g                               rdf    4πρr² g
+"""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from texdebye.errors import InputError, Notice, suggest
+from texdebye.io.patterns.scan import Scan
+from texdebye.models.measurement.pattern import Kind, Pattern
+from texdebye.models.numerics.arrays import Array
+
+_FORMS = {
+    "standard": "G(r) = 4πρr (g − 1)",
+    "keen": "Keen's G(r) = ⟨b⟩² (g − 1)",
+    "differential": "D(r) = 4πρr ⟨b⟩² (g − 1)",
+    "total": "T(r) = 4πρr ⟨b⟩² g",
+    "pair-correlation": "g(r)",
+    "rdf": "the radial distribution function 4πρr² g",
+}
+_FORMS_IN_Q = {"standard": "F(Q) = Q (S − 1)", "keen": "Keen's F(Q) = ⟨b⟩² (S − 1)"}
+_RISING = ("pair-correlation", "total", "rdf")  # by the power of r that they tend to
+_CODES = ("keen-convention", "other-convention", "g-tends-to-one")
+_ANSWERED = (*_CODES, "s-tends-to-zero", "gudrun-function")
+_KEEN_WORDS = re.compile(r"\bbarns?\b|\bkeen\b|\bstog\b|\brmc(?:profile)?\b", re.I)
+_LABELS = {"d(r)": "differential", "t(r)": "total", "rdf": "rdf", "r(r)": "rdf"}
+_USUAL_DENSITY = 0.08  # atoms/Å³: only to keep a free scale near 1
+
+
+def note_header(scan: Scan, text: str, y_name: str) -> None:
+    """What the header hints at. The shape of the curve has the last word."""
+    label = next((form for key, form in _LABELS.items() if y_name.lower().startswith(key)), None)
+    keen = _KEEN_WORDS.search(text) and not re.search("(?i)pdfget|outputtype|start data", text)
+    scan.hinted_convention = label or ("keen" if keen else None)
+
+
+def question_form(scan: Scan) -> None:
+    """Warn of a curve that is not our G(r) or F(Q), and name it in the fact `convention`."""
+    if scan.y.ndim > 1 or not (scan.axis == "r" or scan.kind in ("fq", "sq")):
+        return
+    hint = scan.hinted_convention
+    if scan.axis == "r":
+        shape = _rising_form(scan.x, scan.y) or _low_form(scan.x, scan.y, 0.2, 1.4)
+        form = hint if shape is None or (shape, hint) == ("standard", "differential") else shape
+    elif abs(np.mean(scan.y[-max(len(scan.x) // 4, 1) :])) > 0.3:
+        return
+    elif scan.kind == "fq":
+        form = shape = _low_form(scan.x, scan.y, scan.x[0], scan.x[0] + 0.9, in_q=True)
+        form = "keen" if shape is None and hint == "keen" else form
+    else:  # S − 1 has the same shape, and its own warning
+        form, shape = "keen" if hint == "keen" else None, None
+    if form == "keen" and shape is None and _troughs_deepen(scan.x, scan.y):
+        return
+    if form in (None, "standard"):
+        return
+    forms = _FORMS if scan.axis == "r" else _FORMS_IN_Q
+    why = "shape" if form == shape else "header"
+    scan.record(convention=form)
+    scan.notice(
+        {"keen": _CODES[0], "pair-correlation": _CODES[2]}.get(form, _CODES[1]),
+        f"By its {why} the curve is {forms[form]}, not {forms['standard']}. Fitted as it is, it "
+        f"gives a wrong {'scale' if form == 'differential' else 'size and wrong displacements'}. "
+        f"Set `convention: {form}` to convert it, or `convention: standard` if it is not.",
+    )
+
+
+def _low_form(x: Array, y: Array, low: float, high: float, in_q: bool = False) -> str | None:
+    """Below the first peak, Keen's curves are level and ours fall in proportion to x."""
+    low = max(low, x[0])
+    edges = np.linspace(low, high, 4)
+    parts = [(x >= a) & (x < b) for a, b in pairwise(edges)]
+    if low > 0.9 + 0.2 * in_q or x[-1] < 3 * high or not all(part.any() for part in parts):
+        return None
+    means = np.array([y[part].mean() for part in parts])  # each spans about one ripple
+    level = means.mean()
+    if level > -0.005 * np.abs(y).max():
+        return None
+    slopes = means / [x[part].mean() for part in parts]
+    if np.ptp(slopes) < 0.2 * -slopes.mean():
+        return "standard"
+    # As g and S are seldom negative, Keen's never go far below that level; ours go on down.
+    floor = np.percentile(y[(x > high) & (x < 8)], 2) if np.any((x > high) & (x < 8)) else 0
+    # Our F(Q) may be level by chance, but does not die away as fast.
+    faded = not in_q or np.std(y[x > 0.7 * x[-1]]) < 0.1 * -level
+    if np.ptp(means) < 0.02 * -level or (
+        np.ptp(means) < 0.3 * -level and faded and floor > 1.5 * level
+    ):
+        return "keen"
+    return "standard" if floor < 2 * level and means[2] < 1.5 * means[0] < 0 else None
+
+
+def _troughs_deepen(x: Array, y: Array) -> bool:
+    """Ours do, with the factor r or Q. Keen's are deepest at the start."""
+    near, far = y[(x > 1) & (x < 3.5)], y[(x > 4.5) & (x < 9)]
+    return bool(len(near) and len(far) and far.min() < 1.3 * near.min() < 0)
+
+
+def _rising_form(r: Array, y: Array) -> str | None:
+    """g, T and the RDF are positive, and tend to a power of r; G swings about 0."""
+    tail = y[-max(len(r) // 4, 1) :]
+    if len(tail) >= 5 and abs(np.mean(tail) - 1) < 0.1 and np.std(tail) < 0.25 and r[0] > r[-1] / 2:
+        return _RISING[0]
+    far = r > 1
+    if r[-1] < 6 or len(r) < 30 or r[0] > 0.4 * r[-1] or y[far].mean() <= 0.8 * abs(y[far]).mean():
+        return None
+    inner, outer = (_mean(r, y, low * r[-1], (low + 0.4) * r[-1]) for low in (0.25, 0.6))
+    if min(inner, outer) <= 0:
+        return None
+    power = np.log(outer / inner) / np.log(0.8 / 0.45)
+    nearest = round(power)
+    return _RISING[nearest] if nearest in (0, 1, 2) and abs(power - nearest) < 0.3 else None
+
+
+def _mean(x: Array, y: Array, low: float, high: float) -> float:
+    """Under a smooth window, so that the peaks at its ends do not count."""
+    weights = np.sin(np.pi * np.clip((x - low) / (high - low), 0, 1)) ** 2 * np.gradient(x)
+    return float(weights @ y / weights.sum()) if weights.sum() > 1e-12 else 0.0
+
+
+def converted(
+    pattern: Pattern,
+    convention: str | None,
+    number_density: float | None = None,
+    mean_b_squared: float | None = None,
+) -> Pattern:
+    """The pattern as our G(r), F(Q) or S(Q). The density is in atoms/Å³, and ⟨b⟩² in barns."""
+    if convention is None:
+        if number_density or mean_b_squared:
+            raise InputError(
+                "`number_density` and `mean_b_squared` only serve a conversion", "Add `convention`."
+            )
+        return pattern
+    if convention not in _FORMS:
+        raise InputError(f"'{convention}' is not a known `convention`", suggest(convention, _FORMS))
+    notices = [notice for notice in pattern.notices if notice.code not in _ANSWERED]
+    facts = {key: value for key, value in pattern.facts.items() if key != "convention"}
+    if convention == "standard":
+        kept = tuple(notice for notice in pattern.notices if notice.code not in _CODES)
+        return replace(pattern, notices=kept, facts=facts)
+    kind = _kind(pattern, convention)
+    forms = _FORMS if kind == "gr" else _FORMS_IN_Q
+    seen = str(pattern.facts.get("convention", convention))
+    if (convention, kind) == ("keen", "gr") and pattern.y.ndim == 1:
+        seen = _low_form(pattern.x, pattern.y, 0.2, 1.4) or seen
+    if seen != convention:
+        message = f"The curve looks like {_FORMS[seen]}, but was converted as {forms[convention]}."
+        notices.append(Notice(_CODES[1], message))
+    factor, shift, lacking = _conversion(pattern, kind, convention, number_density, mean_b_squared)
+    if lacking:
+        notices.append(
+            Notice(
+                "scale-arbitrary",
+                f"Without `{'` and `'.join(lacking)}` the converted curve has no absolute scale. "
+                "Refine `scale`, and read no meaning into it.",
+            )
+        )
+    sigma = None
+    if pattern.sigma is not None:  # at x = 0 the factor may vanish
+        factors = np.broadcast_to(factor, pattern.x.shape)
+        sigma = pattern.sigma * np.where(factors > 0, factors, factors[1])
+    return replace(
+        pattern,
+        y=pattern.y * factor + shift,
+        sigma=sigma,
+        kind=kind,
+        facts=facts | {"converted_from": forms[convention]},
+        notices=tuple(notices),
+    )
+
+
+def _kind(pattern: Pattern, convention: str) -> Kind:
+    axis = pattern.facts.get("axis")
+    if pattern.kind == "gr" or (pattern.kind is None and axis != "Q" and convention != "keen"):
+        return "gr"
+    if convention == "keen" and pattern.kind in ("fq", "sq"):
+        if any(notice.code == "s-minus-one-converted" for notice in pattern.notices):
+            raise InputError("the header says S(Q) − 1, which is converted", "Remove `convention`.")
+        return pattern.kind
+    if convention == "keen" and pattern.kind is None:
+        if axis is None:
+            raise InputError("the file does not say if x is r or Q", "Set `kind` to gr or fq.")
+        return "gr" if axis == "r" else "fq"
+    suited = "gr, fq or sq" if convention == "keen" else "gr"
+    raise InputError(f"`convention: {convention}` is for {suited}", "Remove it, or correct `kind`.")
+
+
+def _conversion(
+    pattern: Pattern, kind: Kind, convention: str, density: float | None, b2: float | None
+) -> tuple[Array | float, Array | float, list[str]]:
+    """y × factor + shift is ours. Also the keys that it would take to fix the scale."""
+    x, y = pattern.x, np.atleast_2d(pattern.y).mean(axis=0)
+    no_b = [] if b2 else ["mean_b_squared"]
+    if kind != "gr" or convention == "differential":
+        return (x if kind == "fq" else 1.0) / (b2 or 1), float(kind == "sq"), no_b
+    lacking = [] if density else ["number_density"]
+    baseline = 4 * np.pi * (density or _USUAL_DENSITY) * x
+    if convention == "keen":
+        if not b2 and _low_form(x, y, 0.2, 1.4) == "keen":
+            b2 = max(-_mean(x, y, max(x[0], 0.2), 1.4), 0)  # where g is 0
+        return baseline / (b2 or 1), 0.0, lacking + ["mean_b_squared"] * (not b2)
+    power = _RISING.index(convention)
+    reduced = np.divide(1, x**power, out=np.zeros_like(x), where=x**power > 0)
+    level = _mean(x, y * reduced, x[-1] / 3, x[-1])  # where g is 1
+    if power == 0 and abs(level - 1) < 0.1:
+        level = 1.0
+    elif power and density and (b2 or power == 2):
+        level = 4 * np.pi * density * (b2 if b2 and power == 1 else 1)
+    elif power and not density and (b2 or power == 2):
+        baseline, lacking = level * x / (b2 if b2 and power == 1 else 1), []
+    if level <= 0 or np.mean(y) < 0.5 * np.mean(np.abs(y)):
+        raise InputError(
+            f"the curve is not positive, so it is not {_FORMS[convention]}",
+            "Correct `convention`.",
+        )
+    return baseline * reduced / level, -baseline, lacking

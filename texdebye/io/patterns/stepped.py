@@ -1,0 +1,240 @@
+"""A start, a step and a block of intensities: FullProf's layouts, Sietronics CPI and MDI."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from texdebye import limits
+from texdebye.errors import InputError
+from texdebye.io.patterns import header
+from texdebye.io.patterns.scan import Scan, check_points, numbers, optional_number
+from texdebye.models.numerics.arrays import Array
+
+_HEADER_LINES = 40
+_VALUES = re.compile(r"[ \t,]*[-+]?\.?\d[-+\d.,eE \t]*")
+_COUNTED = re.compile(r"(?: \d|\d\d|  ) *-?\d+\.?\d*")  # detectors, then their mean count
+_TOUCHING = re.compile(r"(?:[ \d]{7}[\d.]){2,10}")  # fields of eight, some of them full
+_END_MARKS = (-1000, -10000)
+_NEUTRON_INSTRUMENT = re.compile(r"\b(?:DMC|HRPT|D1A|D2B|D1B|D20|3T2|G4[.-]?[12])\b")
+_AGAIN = "Export it again, or as columns."
+
+
+@dataclass(frozen=True)
+class _Layout:
+    name: str
+    first_line: int  # of the intensities, from 0
+    start: float
+    step: float
+    count: int | None  # None if a mark ends the block
+    variance: float = 1.0  # of a count of 1, after scaling to a monitor
+
+
+def read_stepped(text: str) -> list[Scan] | None:
+    """The scans of a file, or None if it is in none of these layouts."""
+    lines = text.split("\n", _HEADER_LINES + 12)[: _HEADER_LINES + 12]
+    if _layout(lines) is None:
+        return None
+    check_points(max(text.count("\n") / 3, len(text) / 32))
+    scans, lines, at = [], text.split("\n"), 0
+    while layout := _layout(lines[at : at + _HEADER_LINES + 12]):
+        scan = Scan(kind="two-theta", x_unit="deg", facts={"format": layout.name})
+        _read_title(scan, header.header_text(lines[at : at + layout.first_line]), layout)
+        at = _read_block(scan, layout, lines, at + layout.first_line)
+        scans.append(scan)
+    for index in range(at, min(at + 3, len(lines))):
+        if _VALUES.fullmatch(lines[index]) and len(lines[index].split()) > 3:
+            raise _too_many(index)
+    return scans
+
+
+def exact_step(start: float, stop: float, step: float) -> float:
+    """The ends fix a step that was written rounded. A round one, such as 0.02, is exact."""
+    digits = f"{abs(step):.10f}".rstrip("0").partition(".")[2]
+    rounding = 0.5 * 10.0 ** -len(digits) if len(digits.lstrip("0")) > 1 else 0.0
+    from_ends = (stop - start) / max(round((stop - start) / step), 1)
+    return from_ends if abs(from_ends - step) <= rounding else step
+
+
+def _leading(line: str) -> list[float]:
+    values = []
+    for word in re.split(r"[\s,]+", line[:400].strip()):
+        if (value := optional_number(word)) is None:
+            break
+        values.append(value)
+    return values
+
+
+def _layout(lines: list[str]) -> _Layout | None:
+    if lines and re.match(
+        r"\s*(?:SIETRONICS XRD SCAN|Calculated Values from PowderCell)", lines[0]
+    ):
+        start, stop, step, *_ = [optional_number(line) for line in lines[1:4]] + [None] * 3
+        mark = next((i for i, line in enumerate(lines) if line.strip() == "SCANDATA"), None)
+        return None if mark is None else _ranged("Sietronics CPI", mark + 1, start, step, stop)
+    if layout := _ill_layout(lines):
+        return layout
+    for index, line in enumerate(lines[:_HEADER_LINES]):
+        values = _leading(line)
+        if mdi := re.match(
+            r"\s*(\S+)\s+(\S+)\s+\S+\s+[A-Za-z]{2}\s+\S+\s+(\S+)\s+\d+\s*$", line[:200]
+        ):
+            start, step, stop = map(optional_number, mdi.groups())
+            layout = _ranged("MDI", index + 1, start, step, stop)
+        else:
+            layout = (
+                None if len(values) < 3 else _ranged("start, step, end", index + 1, *values[:3])
+            )
+        if layout and _is_block(values, lines[index + 1 :]):
+            return _with_monitors(layout, _leading(lines[index - 1]) if index else [])
+    return None
+
+
+def _ranged(
+    name: str, line: int, start: float | None, step: float | None, stop: float | None
+) -> _Layout | None:
+    if start is None or step is None or stop is None:
+        return None
+    if not (-180 <= start < stop <= 180 and 1e-5 < step <= min(2, (stop - start) / 10)):
+        return None
+    count = round((stop - start) / step) + 1
+    return _Layout(name, line, start, exact_step(start, stop, step), count)
+
+
+def _with_monitors(layout: _Layout, above: list[float]) -> _Layout:
+    """LLB's line of points, two temperatures, a flag for σ and two monitors."""
+    if len(above) == 6 and above[0] == layout.count and min(above[4:]) > 1:
+        return replace(layout, name="LLB", variance=above[4] / above[5])
+    return layout
+
+
+def _ill_layout(lines: list[str]) -> _Layout | None:
+    """These keep start and step at fixed places, and give no end."""
+    if len(lines) < 6:
+        return None
+    if _counted_fields(lines[4], 8) and len(_leading(lines[2])) == 1:
+        start, step = optional_number(lines[2][:8]), optional_number(lines[1][16:24])
+        new, old = (optional_number(lines[3][at : at + 8]) or 0 for at in (0, 8))
+        layout = _Layout("ILL D1A, D2B", 4, 0, 0, None, new / old if min(new, old) >= 1 else 1)
+    elif _counted_fields(lines[5], 10) and lines[4].strip().isdecimal():
+        start, step = optional_number(lines[3][23:31]), optional_number(lines[3][76:84])
+        layout = _Layout("ILL D1B, D20", 5, 0, 0, int(lines[4].strip()[:9]))
+    else:
+        return None
+    if start is None or step is None or not 1e-5 < step <= 2:
+        return None
+    return replace(layout, start=start, step=step)
+
+
+def _is_block(opening: list[float], lines: list[str]) -> bool:
+    """Whether intensities follow the `opening` numbers, and not rows that have their own x."""
+    rows = []
+    for line in [line for line in lines if line.strip()][:10]:
+        if len(line) > 10_000 or not _VALUES.fullmatch(line):
+            break
+        rows.append(line.replace(",", " ").split())
+    if len(rows) < 2:
+        return False
+    first = np.array([optional_number(row[0]) or 0 for row in rows])
+    steps = np.diff(first)
+    if len(rows[0]) == 1:
+        return len(rows[1]) == 1
+    if len(rows[0]) == len(opening):
+        return False
+    ordered = np.all(steps >= 0) or np.all(steps <= 0)
+    if len(rows[0]) < 5:
+        return not ordered
+    return not (ordered and len(rows) > 2 and np.ptp(first) < 20 and np.any(first % 1))
+
+
+def _counted_fields(line: str, width: int) -> list[str] | None:
+    line = line.rstrip()
+    if not line or len(line) % width or len(line) > 10 * width:
+        return None
+    fields = [line[at : at + width] for at in range(0, len(line), width)]
+    spaced = any(re.match(r" ?\d+ ", field) for field in fields)
+    return fields if spaced and all(map(_COUNTED.fullmatch, fields)) else None
+
+
+def _row(line: str, width: int | None, place: str) -> tuple[Array, Array]:
+    """A line's values, and how many detectors each is the mean of."""
+    line = line.rstrip()
+    if width is None or re.match(r"\s*-10000?\.?(?:\s|$)", line):
+        words = line.replace(",", " ").split()
+        if any(len(word) > 8 for word in words) and _TOUCHING.fullmatch(line):
+            words = [line[at : at + 8] for at in range(0, len(line), 8)]
+        return numbers(words, place), np.ones(len(words))
+    fields = [line[at : at + width] for at in range(0, len(line), width)]
+    if len(line) % width:
+        raise InputError(f"the values do not stand in fields of {width}", _AGAIN, place=place)
+    detectors = numbers([field[:2].strip(" -") or "1" for field in fields], place)
+    return numbers([field[2:] for field in fields], place), np.maximum(detectors, 1)
+
+
+def _read_block(scan: Scan, layout: _Layout, lines: list[str], at: int) -> int:
+    """Returns the index of the first line after the block."""
+    opening = next(line for line in [*lines[at : at + 12], "0"] if line.strip())
+    width = next((width for width in (8, 10) if _counted_fields(opening, width)), None)
+
+    def take(at: int) -> tuple[Array, Array, int]:
+        rows: list[tuple[Array, Array]] = [(np.empty(0), np.empty(0))]
+        total, count = 0, layout.count or limits.POINTS + 1
+        while at < len(lines) and total < count:
+            line, place = lines[at], f"line {at + 1}"
+            if line.strip() and not re.match(r"[ \t]*[-+]?\.?\d", line):
+                break
+            if line.strip():
+                # Points have no x of their own, so a lost value would shift all that follow.
+                row = _row(line, width, place)
+                if ended := np.isin(row[0], _END_MARKS).any():
+                    kept = np.isin(row[0], _END_MARKS).argmax()
+                    row = row[0][:kept], row[1][:kept]
+                if len(rows) > 2 and len(row[0]) and len(rows[-1][0]) != len(rows[1][0]):
+                    problem = "the line before holds more or fewer values than the others"
+                    raise InputError(problem, _AGAIN, place=place)
+                rows.append(row)
+                total += len(row[0])
+                count = total if ended else count
+            at += 1
+        values, detectors = map(np.concatenate, zip(*rows, strict=True))
+        if np.any(values[count:]):  # zeros only fill the last line
+            raise _too_many(at - 1)
+        return values[:count], detectors[:count], at
+
+    y, detectors, at = take(at)
+    scan.set_counts(y * detectors / layout.variance, layout.variance / detectors)
+    scan.x = layout.start + layout.step * np.arange(len(y))
+    scan.note_count(layout.count)
+    if width is None and _layout(lines[at : at + 14]) is None:
+        sigma, _, after = take(at)
+        if len(sigma) == len(y) and np.sum(sigma) < 0.7 * np.sum(np.abs(y)):
+            scan.sigma, at = sigma, after
+        elif len(sigma) > 1 and np.any(sigma):
+            raise _too_many(at)
+        else:
+            at = after
+    return at
+
+
+def _too_many(index: int) -> InputError:
+    return InputError(
+        "there are more values than start, step and end allow, and they are no uncertainties",
+        "Correct the line of start, step and end, or export the scan as columns.",
+        place=f"line {index + 1}",
+    )
+
+
+def _read_title(scan: Scan, text: str, layout: _Layout) -> None:
+    header.read_settings(scan, text)
+    if layout.name.startswith(("ILL", "LLB")):
+        scan.radiation = "neutron"
+    elif layout.name in ("MDI", "Sietronics CPI"):
+        scan.radiation = "xray"
+    elif not scan.radiation and (
+        re.search("(?i)neutron", text) or _NEUTRON_INSTRUMENT.search(text)
+    ):
+        scan.radiation = "neutron"
+        scan.notice(
+            "radiation-assumed",
+            "The title points to neutrons, so they are assumed. If not, give `radiation`.",
+        )
