@@ -1,16 +1,25 @@
 """inspect, init, example, schema and cache."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from texdebye.cli.console import command, console
+from texdebye.errors import InputError
 
 
 def _number_or_name(text: str | None) -> int | str | None:
     return int(text) if text and text.isdecimal() else text
+
+
+def _columns(text: str | None) -> list[int] | None:
+    words = re.findall(r"[^\s,;\[\]]+", text or "")
+    if not all(word.isdecimal() and len(word) < 9 for word in words):
+        raise InputError(f"'{text}' is no list of columns", "Write, for example, --columns 1,2,4.")
+    return None if text is None else [int(word) for word in words]
 
 
 Scan = Annotated[str | None, typer.Option(metavar="N", help="Which scan, by number or name.")]
@@ -21,6 +30,20 @@ Kind = Annotated[
     str | None, typer.Option(help="iq, sq, fq, gr or two-theta, if the file does not say.")
 ]
 
+Columns = Annotated[
+    str | None, typer.Option(metavar="X,Y[,SIGMA]", help="The columns of a table, from 1.")
+]
+XUnit = Annotated[
+    str | None, typer.Option(help="The file's unit of x: 1/A, 1/nm, A, nm, deg (2θ) or theta (θ).")
+]
+Convention = Annotated[
+    str | None,
+    typer.Option(
+        help="The form of G(r) or F(Q) to convert from: keen, differential, total, "
+        "pair-correlation or rdf; standard for none."
+    ),
+]
+
 
 @command
 def inspect(
@@ -29,11 +52,22 @@ def inspect(
     scan: Scan = None,
     block: Block = None,
     kind: Kind = None,
+    columns: Columns = None,
+    x_unit: XUnit = None,
+    convention: Convention = None,
 ) -> None:
     """Show what texdebye reads from a pattern or a structure."""
     from texdebye.io.inspection import describe_file
 
-    description = describe_file(file, _number_or_name(scan), _number_or_name(block), kind)
+    description = describe_file(
+        file,
+        _number_or_name(scan),
+        _number_or_name(block),
+        kind,
+        _columns(columns),
+        x_unit,
+        convention,
+    )
     if as_json:
         typer.echo(json.dumps(description, indent=1))
     else:
@@ -58,6 +92,9 @@ def init(
     ] = None,
     scan: Scan = None,
     block: Block = None,
+    columns: Columns = None,
+    x_unit: XUnit = None,
+    convention: Convention = None,
 ) -> None:
     """Write a short, commented job. It asks only for what the files leave open."""
     import sys
@@ -66,6 +103,7 @@ def init(
 
     answers = {"kind": kind, "wavelength": wavelength, "qmax": qmax, "geometry": geometry}
     answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}
+    answers |= {"columns": _columns(columns), "x_unit": x_unit, "convention": convention}
     write_starter(structure, data, out, answers, typer.prompt if sys.stdin.isatty() else None)
     typer.echo(f"Wrote {out}. Read it, then run: texdebye fit {out}")
 

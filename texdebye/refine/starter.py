@@ -11,6 +11,7 @@ import numpy as np
 
 from texdebye.errors import InputError
 from texdebye.io.patterns import read_pattern
+from texdebye.io.patterns.conventions import converted
 from texdebye.io.structures import read_structure
 from texdebye.job.files import parse_job
 from texdebye.models.crystal.composition import formula
@@ -86,10 +87,21 @@ def _complete(path: Path, given: dict[str, Any], ask: Callable[[str], str] | Non
                 raise InputError(f"the file does not say {_QUESTIONS[key]}", f"Add --{key}.", path)
             given[key] = ask(f"{path.name} does not say {_QUESTIONS[key]}. Enter it").strip()
 
-    pattern = read_pattern(path, kind=given.get("kind"), scan=given.get("scan"))
+    def read() -> Pattern:
+        keys = {key: given.get(key) for key in ("kind", "scan", "columns", "x_unit")}
+        return read_pattern(path, **keys)
+
+    pattern = read()
     if pattern.kind is None:
         need("kind")
-        pattern = read_pattern(path, kind=given["kind"], scan=given.get("scan"))
+        pattern = read()
+    if (form := pattern.facts.get("convention")) and "convention" not in given:
+        doubt = next(note.message for note in pattern.notices if "`convention" in note.message)
+        if ask is None:
+            problem = doubt.partition(". ")[0]
+            raise InputError(problem, f"Add --convention {form}, or --convention standard.", path)
+        given["convention"] = ask(f"{doubt} Enter {form} or standard").strip()
+    pattern = converted(pattern, given.get("convention"))
     if pattern.azimuths is not None:
         given["geometry"] = "sectors"
     angled = given.get("geometry") in ("flat-plate", "sectors")
@@ -116,7 +128,9 @@ def _model(
     refine = ["expansion" if structure.lattice is None else "cell", "u_iso"]
     diameter = _USUAL_DIAMETER
     if kind == "gr":
-        dataset.append((f"range: [{max(x[0], 1.5):.4g}, {min(x[-1], 50):.4g}]", "Å"))
+        unit = 10 if pattern.facts.get("file_x_unit") == "nm" else 1
+        low, high = max(x[0], 1.5) / unit, min(x[-1], 50) / unit
+        dataset.append((f"range: [{low:.4g}, {high:.4g}]", "nm" if unit == 10 else "Å"))
         dataset += [("# qmin: 0.5", "of the transform, in 1/Å")] if pattern.qmin is None else []
         dataset.append(
             ("# qdamp: 0.04", "from a standard; without it the size comes out too small")

@@ -1,6 +1,6 @@
 """Other authors' forms of G(r) and F(Q): telling them from ours, and converting them.
 
-With ρ the number density and b the mean scattering length (Keen, J. Appl. Cryst. 34, 172):
+With ρ the number density and b the mean scattering length:
 
     keen              b² (g − 1), and b² (S − 1)      ours   4πρr (g − 1), and Q (S − 1)
     differential      4πρr b² (g − 1)                 total  4πρr b² g
@@ -137,6 +137,8 @@ def converted(
             raise InputError(
                 "`number_density` and `mean_b_squared` only serve a conversion", "Add `convention`."
             )
+        return pattern
+    if "converted_from" in pattern.facts:
         return pattern
     if convention not in _FORMS:
         raise InputError(f"'{convention}' is not a known `convention`", suggest(convention, _FORMS))

@@ -7,6 +7,7 @@ includes, open databases or start programs. Those here only parse what they are 
 import io
 import re
 import warnings
+from itertools import pairwise
 from typing import Any
 
 from texdebye import limits
@@ -129,7 +130,13 @@ def poscar_start(rows: list[list[str]]) -> int | None:
 
 def is_poscar(text: str) -> bool:
     rows = [words for line in text.split("\n")[:50] if (words := _words(line))]
-    return poscar_start(rows) is not None
+    if (start := poscar_start(rows)) is None:
+        return False
+    # A table in a pattern's header may look the same up to here.
+    return any(
+        counts[0].isdigit() and re.match(r"(?i)sel|dir|[ck]art|frac|[sdck]$", mode[0])
+        for counts, mode in pairwise(rows[start + 4 : start + 7])
+    )
 
 
 def _words(line: str) -> list[str]:
