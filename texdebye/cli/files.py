@@ -101,7 +101,12 @@ def init(
 
     from texdebye.refine.starter import write_starter
 
-    answers = {"kind": kind, "wavelength": wavelength, "qmax": qmax, "geometry": geometry}
+    answers: dict[str, object] = {
+        "kind": kind,
+        "wavelength": wavelength,
+        "qmax": qmax,
+        "geometry": geometry,
+    }
     answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}
     answers |= {"columns": _columns(columns), "x_unit": x_unit, "convention": convention}
     write_starter(structure, data, out, answers, typer.prompt if sys.stdin.isatty() else None)
