@@ -28,7 +28,7 @@ def in_plane_shares(
     if state == "uncorrected" and chosen.kind == "none" and beam.radiation == "xray":
         message = "the file says that it is not corrected for polarisation, and the job applies "
         section.warn("polarisation", message + "no factor. Remove 'polarisation: none'.")
-    if state == "corrected" or chosen.kind in ("none", "laboratory"):
+    if state == "corrected" or chosen.kind != "synchrotron":
         return (share,)
     return _around_the_ring(section, pattern, geometry, share)
 
