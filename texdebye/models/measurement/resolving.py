@@ -24,8 +24,8 @@ def narrowest(sample: Sample, x: Array) -> float:
 
 
 def margin_for(fwhm: float, usual: float) -> float:
-    """How far beyond the data to model. It changes seldom, since the tails change with it."""
-    return float(usual * 2 ** np.ceil(np.log2(max(1.0, 4 * fwhm / usual))))
+    """How far beyond the data to model, for the tails of the lines there."""
+    return usual * round_up(max(1.0, 4 * fwhm / usual))
 
 
 def grid_step(sample: Sample, values: Values, view: View, fwhm: float) -> float:
