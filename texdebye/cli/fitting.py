@@ -34,7 +34,7 @@ def fit(
 
         set_threads(threads)
         inputs = read_inputs(job)
-        check_output(folder, list(job.spec.datasets), [job_file, *inputs.files.values()])
+        check_output(folder, list(job.spec.datasets), [job_file, *inputs.paths])
         try:
             result = fit_inputs(job, inputs)
         except FitInterrupted as interruption:
@@ -66,7 +66,7 @@ def simulate(job_file: JobFile, out: Out = None, threads: Threads = None) -> Non
 
         set_threads(threads)
         problem = Problem(job)
-        sources = [job_file, *problem.inputs.files.values()]
+        sources = [job_file, *problem.inputs.paths]
         check_output(folder, list(job.spec.datasets), sources, simulation=True)
         curves, notices = simulate_problem(problem)
         save_simulation(curves, folder, sources)

@@ -12,7 +12,7 @@ from texdebye.report.terminal import fact_rows, print_table
 def print_problem(console: Console, problem: Problem) -> None:
     """What was read and assumed, for a simulation."""
     for dataset in problem.datasets:
-        rows = [("points", f"{dataset.observed.size:,}"), *dataset.settings.items()]
+        rows = [("points", f"{dataset.points:,}"), *dataset.settings.items()]
         print_table(console, f"Dataset {dataset.name}", rows)
     for name, phase in problem.phases.items():
         frame, density = phase.orientation.frame, composition.density(phase.structure)

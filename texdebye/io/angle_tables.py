@@ -58,7 +58,9 @@ def _header(numbered: tuple[int, str]) -> tuple[int, str, list[tuple[str, str]]]
     number, line = numbered
     for delimiter in "\t;, ":
         matches = [_TITLE.fullmatch(cell) for cell in _cells(line.lower().lstrip("# "), delimiter)]
-        titles = [(m[1].replace("filename", "file"), m[2].strip()) if m else ("", "") for m in matches]
+        titles = [
+            (m[1].replace("filename", "file"), m[2].strip()) if m else ("", "") for m in matches
+        ]
         names = {name for name, _ in titles}
         if "file" in names and names & {*ANGLES, *_MAKERS_NAMES, *_AMOUNTS, "scan"}:
             return number, delimiter, titles

@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -86,7 +86,7 @@ def assemble(found: Findings, seconds: float) -> FitRecord:
         errors = np.maximum(uncertainty.errors, 1e-150)
         correlations = (uncertainty.covariance / np.outer(errors, errors)).round(5).tolist()
     refined, embedded = refined_settings(problem.table, problem.inputs, values, _orders(problem))
-    files = [*filter(None, [problem.job.file]), *dict.fromkeys(problem.inputs.files.values())]
+    files = [*filter(None, [problem.job.file]), *problem.inputs.paths]
     summary = Summary(
         converged=fit.converged,
         parameters=_parameters(problem, values, start, uncertainty),
@@ -121,9 +121,22 @@ def assemble(found: Findings, seconds: float) -> FitRecord:
 
 
 def as_measured(dataset: BuiltDataset, curve: Array) -> Array:
-    """Without the axis of sectors, unless there are some."""
-    rows = np.array(np.broadcast_to(curve, dataset.observed.shape))
-    return rows if dataset.azimuths is not None else rows[0]
+    """Without the axis of rows, unless there are sectors or scans. NaN where a row has no point."""
+    rows = np.where(np.isfinite(dataset.sigma), curve, np.nan)
+    return rows[0] if dataset.azimuths is None and dataset.labels is None else rows
+
+
+def plain_curves(dataset: BuiltDataset, calculated: Array) -> Curves:
+    """The model's curve alone, with what names its rows."""
+    spectrum = dataset.spectrum
+    return Curves(
+        dataset.model.kind,
+        dataset.model.x,
+        as_measured(dataset, calculated),
+        azimuths=dataset.azimuths,
+        scans=dataset.labels,
+        wavelength=sum(length * weight for length, weight in spectrum) if spectrum else None,
+    )
 
 
 @cache
@@ -156,31 +169,28 @@ def _curves(dataset: BuiltDataset, fit: Minimiser, plain: Minimiser | None) -> C
     background = untextured = None
     if model.backgrounds:
         total = sum(values[name] * curve for name, curve in model.backgrounds.items())
-        background = as_measured(dataset, model.blurred(np.asarray(total)) + model.offset)
+        total = model.blurred(np.asarray(total)) + model.offset
+        if dataset.row_backgrounds:
+            total = total + columns[VALUE] - model.columns(values)[VALUE]
+        background = as_measured(dataset, total)
     if plain:
         twin = next(d for d in plain.problem.datasets if d.name == dataset.name)
         untextured = as_measured(dataset, plain.problem.curve(twin, plain.values))
-    calculated, observed, sigma = (
-        as_measured(dataset, c) for c in (columns[VALUE], dataset.observed, dataset.sigma)
-    )
-    return Curves(
-        model.kind,
-        model.x,
-        calculated,
-        observed,
-        sigma,
-        background,
-        untextured,
-        orders,
-        dataset.azimuths,
+    return replace(
+        plain_curves(dataset, columns[VALUE]),
+        observed=as_measured(dataset, dataset.observed),
+        sigma=as_measured(dataset, dataset.sigma),
+        background=background,
+        untextured=untextured,
+        orders=orders,
     )
 
 
 def _agreement(problem: Problem, dataset: BuiltDataset, values: Values) -> tuple[float, float]:
     """Rw and reduced χ². A joint fit's parameters are charged to its datasets by their size."""
     misfit = chi_square(dataset, problem.curve(dataset, values))
-    share = dataset.observed.size / sum(d.observed.size for d in problem.datasets)
-    freedom = max(dataset.observed.size - share * len(problem.free), 1)
+    share = dataset.points / sum(d.points for d in problem.datasets)
+    freedom = max(dataset.points - dataset.own_parameters - share * len(problem.free), 1)
     return float(np.sqrt(misfit / chi_square(dataset, np.zeros(1)))), misfit / freedom
 
 
@@ -190,8 +200,8 @@ def _dataset_result(problem: Problem, dataset: BuiltDataset, values: Values) -> 
     return DatasetResult(
         rw=rw,
         reduced_chi2=reduced,
-        points=dataset.observed.size,
-        independent_points=round(dataset.observed.size / dataset.oversampling, 1),
+        points=dataset.points,
+        independent_points=round(dataset.points / dataset.oversampling, 1),
         durbin_watson=durbin_watson(residual, dataset.oversampling),
         kind=dataset.model.kind,
         weights=dataset.weights,

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from texdebye.errors import FitInterrupted, Notice
 from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import Values
-from texdebye.refine.assemble import Findings, as_measured, assemble
+from texdebye.refine.assemble import Findings, assemble, plain_curves
 from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.diagnosis import job_notices
 from texdebye.refine.minimise import Minimiser
@@ -39,12 +39,7 @@ def _thread_pools() -> ThreadpoolController:
 def simulate_problem(problem: Problem) -> tuple[dict[str, Curves], list[Notice]]:
     problem.table.idle_groups()
     values = problem.stated_values()
-    curves = {
-        d.name: Curves(
-            d.model.kind, d.model.x, as_measured(d, problem.curve(d, values)), azimuths=d.azimuths
-        )
-        for d in problem.datasets
-    }
+    curves = {d.name: plain_curves(d, problem.curve(d, values)) for d in problem.datasets}
     return curves, list(job_notices(problem, values))
 
 

@@ -53,7 +53,7 @@ class Minimiser:
             self._solve_linear(free, coarse=False)
         self._enter(f"all {len(free)} parameters", 0.8)
         self.converged = not free
-        points = sum(d.observed.size / d.oversampling for d in self.problem.datasets)
+        points = sum(d.points / d.oversampling for d in self.problem.datasets)
         tolerance, budget = _FINE / points, self.problem.job.spec.options.max_evaluations
         if rough:
             tolerance, budget = max(30 * tolerance, _ROUGH / 3), _ROUGH_EVALUATIONS // 2

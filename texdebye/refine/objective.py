@@ -34,7 +34,7 @@ def noise_levels(problem: Problem, values: Values) -> list[float]:
     sums = np.maximum(
         sums, [_NOISE_FLOOR**2 * chi_square(d, np.zeros(1)) + 1e-300 for d in datasets]
     )
-    points = np.array([d.observed.size for d in datasets], float)
+    points = np.array([d.points for d in datasets], float)
     known = np.array([d.weights != "equal" for d in datasets])
     sums[known], points[known] = sums[known].sum(), points[known].sum()
     return list(np.sqrt(sums / points))
@@ -111,9 +111,9 @@ def weighting(
     dataset: BuiltDataset, noise: float, coarse: bool, lowest_q: float = 0.0
 ) -> Weighting:
     factor = np.sqrt(dataset.weight / dataset.oversampling) / noise
-    x, sigma = dataset.model.x, dataset.sigma
+    x, sigma, present = dataset.model.x, dataset.sigma, np.isfinite(dataset.sigma)
     if dataset.model.kind != "gr" and (dataset.q < lowest_q).mean() < 0.5:
-        sigma = np.where(dataset.q < lowest_q, 1e6 * sigma.max(), sigma)
+        sigma = np.where((dataset.q < lowest_q) & present, 1e6 * sigma[present].max(), sigma)
     if not coarse or dataset.model.kind == "gr":
         weights = factor / sigma * (np.exp(-(((x - x[0]) / _COARSE_REACH) ** 2)) if coarse else 1)
         return lambda curves: (curves * weights).reshape(*curves.shape[:-2], sigma.size)
@@ -131,9 +131,10 @@ def weighting(
     bins = csr_array(
         (np.r_[1 - place + low, place - low], (np.r_[low, low + 1], np.r_[point, point]))
     )
-    binned = factor / np.sqrt(bins.power(2) @ sigma.T**2 + 1e-300).T
+    binned = factor / np.sqrt(bins.power(2) @ np.where(present, sigma, 0).T ** 2 + 1e-300).T
 
     def weigh(curves: Array) -> Array:
+        curves = curves if dataset.model.present is None else curves * present
         sums = (bins @ curves.reshape(-1, len(x)).T).T.reshape(*curves.shape[:-1], -1)
         return (sums * binned).reshape(*curves.shape[:-2], binned.size)
 

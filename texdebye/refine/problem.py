@@ -68,7 +68,7 @@ class Problem:
                 raise self.job.error(
                     ("datasets", dataset.name), "every value is zero", "Check the file."
                 )
-        points = sum(dataset.observed.size for dataset in self.datasets)
+        points = sum(dataset.points - dataset.own_parameters for dataset in self.datasets)
         if points <= len(self.free):
             problem = f"{points} points cannot fix {len(self.free)} parameters"
             raise self.job.error(("refine",), problem, "Widen the range, or refine fewer.")
@@ -98,7 +98,7 @@ class Problem:
 
     def columns(self, dataset: BuiltDataset, values: Values, wanted: Sequence[str] = ()) -> Columns:
         with self.job.at("datasets", dataset.name):
-            return dataset.model.columns(values, wanted)
+            return dataset.columns(values, wanted)
 
     def curve(self, dataset: BuiltDataset, values: Values) -> Array:
         return self.columns(dataset, values)[VALUE]

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from texdebye.io.images.writing import plain_pixels, poni_text
 from texdebye.job.files import job_text
 from texdebye.job.job import Job, Keys
 from texdebye.job.schema.whole import VERSION
+from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.numerics.arrays import Values
 from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.building.parameters import Parameter, ParameterTable, names_parameter
@@ -43,19 +45,40 @@ def refined_settings(
         (("phases", n, "structure"), f"{n}.input.{'xyz' if s.lattice is None else 'cif'}", s)
         for n, s in inputs.structures.items()
     ]
-    sources += [(("datasets", n, "file"), f"{n}.input.dat", p) for n, p in inputs.patterns.items()]
+    specs = table.job.spec.datasets
+    for name, dataset in settings["datasets"].items():
+        if isinstance(entries := specs[name].scans, list):
+            dataset["scans"] = [_plain(entry.model_dump(exclude_none=True)) for entry in entries]
+            for entry in dataset["scans"]:
+                entry |= (
+                    {"geometry": kind} if (kind := entry.get("geometry", {}).get("kind")) else {}
+                )
+        elif inputs.patterns[name].labels is None:
+            sources.append((("datasets", name, "file"), f"{name}.input.dat", inputs.patterns[name]))
     sources += [
         (("datasets", n, "background", "blank"), f"{n}.blank.dat", p)
         for n, p in inputs.blanks.items()
     ]
+    for keys, path in inputs.files.items():
+        _put(settings, keys, str(path.absolute()))
     for keys, name, source in sources:
-        if keys in inputs.files:
-            _put(settings, keys, str(inputs.files[keys].absolute()))
-            continue
+        if keys not in inputs.files and keys not in inputs.objects:
+            embedded[name] = source
+            _put(settings, keys, name)
+            if keys[-1] == "file":
+                _describe(settings["datasets"][keys[1]], source)
+    for keys, source in inputs.objects.items():
+        stem, dataset = ".".join(map(str, keys[1:])), settings["datasets"][keys[1]]
+        if isinstance(source, Pattern):
+            name = f"{stem}.dat"
+            _describe(dataset, source)
+        elif keys[-1] == "calibration":
+            name, source = f"{stem}.poni", poni_text(source)
+        else:
+            name, source = f"{stem}.npy", plain_pixels(source)
+            dataset.pop("data" if keys[2] == "file" else "", None)
         embedded[name] = source
         _put(settings, keys, name)
-        if keys[-1] == "file":
-            _describe(settings["datasets"][keys[1]], source)
     return settings, embedded
 
 

@@ -19,7 +19,7 @@ _LOOK_AHEAD = 3  # orders tried past the best, as a weak one may lie between str
 
 def criterion(problem: Problem, values: Values) -> float:
     """BIC, with the noise unknown and counting independent points only. Lower is better."""
-    points = np.array([d.weight * d.observed.size / d.oversampling for d in problem.datasets])
+    points = np.array([d.weight * d.points / d.oversampling for d in problem.datasets])
     misfit = 2 * points @ np.log(noise_levels(problem, values))
     return float(misfit + (len(problem.free) + problem.held) * np.log(points.sum()))
 

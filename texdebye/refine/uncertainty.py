@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from scipy.fft import dct
+from scipy.fft import dctn
 
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.objective import Objective
@@ -99,11 +99,11 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
         if (
             dataset.oversampling > 1
             or dataset.model.kind == "gr"
-            or runs_together(durbin_watson(by_sector, 1), residual.size)
+            or runs_together(durbin_watson(by_sector, 1), dataset.points)
         ):
-            scatter += _coloured_scatter(basis, residual, dataset.observed.shape)
+            scatter += _coloured_scatter(basis, by_sector, np.isfinite(dataset.sigma).mean())
         else:
-            freedom = len(residual) - (basis**2).sum()
+            freedom = dataset.points - dataset.own_parameters - (basis**2).sum()
             scatter += basis.T @ basis * (residual @ residual / freedom if freedom > 0.5 else 1e12)
     prior = _IGNORANCE**-2
     inverse = right.T / (strengths**2 + prior)
@@ -113,26 +113,36 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     )
 
 
-def _coloured_scatter(basis: Array, residual: Array, shape: tuple[int, ...]) -> Array:
+def _coloured_scatter(basis: Array, residual: Array, present: float) -> Array:
     """Basisᵀ Σ basis, for noise whose spectrum Σ is read off the residual.
 
     The noise of G(r) ends at qmax and grows with Q before that. Counting independent points
     would mend the first, but leave each error too large or too small by the Q that it draws on.
+    The spectrum is also taken across the rows, since a fault of the model repeats in each of
+    them, and does not average out. `present` is the share of the points that the rows have.
     """
     from scipy.ndimage import gaussian_filter1d
 
-    modes = dct(basis.reshape(*shape, -1), axis=1, norm="ortho")
-    power = gaussian_filter1d(dct(residual.reshape(shape), norm="ortho") ** 2, _BAND)
-    left_by_fit = gaussian_filter1d(1 - (modes**2).sum(axis=2), _BAND)
-    modes = (modes * np.sqrt(power / np.maximum(left_by_fit, 1e-3))[..., None]).reshape(basis.shape)
+    modes = dctn(basis.reshape(*residual.shape, -1), axes=(0, 1), norm="ortho")
+    power = gaussian_filter1d(dctn(residual, norm="ortho") ** 2, _BAND)
+    left_by_fit = gaussian_filter1d(present - (modes**2).sum(axis=2), _BAND)
+    left_by_fit = np.maximum(left_by_fit, 1e-3 if present == 1 else 0.1 * present)
+    modes = (modes * np.sqrt(power / left_by_fit)[..., None]).reshape(basis.shape)
     return modes.T @ modes
 
 
 def durbin_watson(residual: Array, oversampling: float) -> float:
-    """Near 2 for independent residuals, and near 0 where the fit misses the data in long runs."""
-    lag = min(int(np.ceil(oversampling - 1e-6)), residual.shape[1] - 1)
-    steps = residual[:, lag:] - residual[:, :-lag]
-    return float((steps**2).mean() / (residual**2).mean()) if residual.any() else 2.0
+    """Near 2 for independent residuals, and near 0 where the fit misses the data in long runs.
+
+    `residual` has an axis of rows, and is exactly 0 at the points that a row lacks.
+    """
+    rows, columns = np.nonzero(residual)
+    if not len(rows):
+        return 2.0
+    found = residual[rows, columns]
+    lag = max(min(int(np.ceil(oversampling - 1e-6)), np.bincount(rows).max() - 1), 1)
+    steps = (found[lag:] - found[:-lag])[rows[lag:] == rows[:-lag]]
+    return float((steps**2).mean() / (found**2).mean()) if len(steps) else 2.0
 
 
 def runs_together(statistic: float, independent_points: float) -> bool:

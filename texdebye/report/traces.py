@@ -33,8 +33,8 @@ def weightless(curves: Curves) -> Array:
     """The points whose sigma is so large that they say nothing, such as empty bins."""
     if curves.observed is None or curves.sigma is None:
         return np.zeros(curves.calculated.shape, bool)
-    large = curves.sigma > 30 * np.quantile(curves.sigma, 0.05)
-    signal = np.maximum(abs(curves.observed[~large]).max(), abs(curves.observed))
+    large = curves.sigma > 30 * np.nanquantile(curves.sigma, 0.05)
+    signal = np.maximum(np.nanmax(abs(curves.observed[~large])), abs(curves.observed))
     return large & (curves.sigma > 3 * signal)
 
 

@@ -1,6 +1,7 @@
 """Curves as columns of text, under a commented header that gives the units."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,16 +31,22 @@ def rows(columns: Sequence[Array], form: str = "%.12g") -> str:
 
 
 def curve_text(curves: Curves, columns: Mapping[str, Array], notes: Sequence[str]) -> str:
-    """x and `columns`. Sectors follow one another as blocks, with their azimuth at the end."""
+    """x and `columns`. Rows follow one another as blocks, with their scan or azimuth at the end."""
     names = [_AXES.get(curves.kind, "Q(1/A)"), *columns]
-    if curves.azimuths is None:
-        body = rows([curves.x, *columns.values()])
-    else:
-        names.append("azimuth(deg)")
-        body = "\n".join(
-            rows([curves.x, *parts, np.full(len(curves.x), azimuth)])
-            for azimuth, *parts in zip(curves.azimuths, *columns.values(), strict=True)
-        )
+    marks: dict[str, Any] = {}
+    if curves.scans is not None:
+        numbers = {scan: number for number, scan in enumerate(dict.fromkeys(curves.scans), 1)}
+        marks["scan"] = [numbers[scan] for scan in curves.scans]
+        notes = [*notes, *(f"scan {number}: {scan}" for scan, number in numbers.items())]
+    if curves.azimuths is not None:
+        marks["azimuth(deg)"] = curves.azimuths
+    names += marks
+    blocks = []
+    for row, present in enumerate(~np.isnan(np.atleast_2d(curves.calculated))):
+        parts = [curves.x, *(np.atleast_2d(column)[row] for column in columns.values())]
+        parts += [np.full(len(curves.x), mark[row]) for mark in marks.values()]
+        blocks.append(rows([part[present] for part in parts]))
+    body = "\n".join(blocks)
     header = [*notes[1:], f"The curves are {_QUANTITIES[curves.kind]}.", "  ".join(names)]
     comments = "".join(f"# {line}\n" for line in header)
     return f"{SIGNATURE} {__version__}: {notes[0]}\n{comments}{body}"

@@ -53,8 +53,8 @@ def number_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, b
     """All but the report, by file name. `locate` gives an input's path as refined.yaml has it."""
     summary = result.summary
     texts = {f"{name}.dat": fit_text(c, summary, name) for name, c in result.curves.items()}
-    texts |= rerun_files(result, locate) | {TABLE: parameter_table(summary)}
-    return encoded(texts) | {ARRAYS: result_arrays.pack(result), SUMMARY: _json(summary)}
+    files = encoded({**texts, **rerun_files(result, locate), TABLE: parameter_table(summary)})
+    return files | {ARRAYS: result_arrays.pack(result), SUMMARY: _json(summary)}
 
 
 def load_record(folder: Folder) -> FitRecord:
@@ -125,8 +125,11 @@ def _json(summary: Summary) -> bytes:
     return re.sub(r"\[\n([-+\de.,\s]+)\]", lambda m: f"[{' '.join(m[1].split())}]", text).encode()
 
 
-def encoded(texts: Mapping[str, str]) -> dict[str, bytes]:
-    return {name: text.encode(errors="replace") for name, text in texts.items()}
+def encoded(texts: Mapping[str, str | bytes]) -> dict[str, bytes]:
+    return {
+        name: text if isinstance(text, bytes) else text.encode(errors="replace")
+        for name, text in texts.items()
+    }
 
 
 def input_paths(summary: Summary) -> list[Path]:

@@ -166,7 +166,10 @@ class Summary(Record):
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """One dataset. With `azimuths` (degrees), each curve has a row for each of them."""
+    """One dataset. With `azimuths` (degrees) or `scans`, each curve has a row for each of them.
+
+    The curves are NaN where a row has no point.
+    """
 
     kind: str
     x: Array
@@ -177,6 +180,8 @@ class Curves:
     untextured: Array | None = None  # the best fit with no texture
     orders: dict[int, Array] = field(default_factory=dict)  # what each order adds to `calculated`
     azimuths: Array | None = None
+    scans: tuple[str, ...] | None = None  # the name of each row's scan
+    wavelength: float | None = None  # Å; the mean, if it is known
 
     @property
     def texture_removed(self) -> Array:

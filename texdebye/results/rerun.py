@@ -11,6 +11,7 @@ import gemmi
 import numpy as np
 
 from texdebye.errors import TexdebyeWarning
+from texdebye.io.images.writing import image_bytes, integration_bytes
 from texdebye.io.structures.sites import group_sites, with_unique_labels
 from texdebye.io.structures.source import Source
 from texdebye.io.structures.species import Species
@@ -27,9 +28,10 @@ _BY_SITE = ("u_iso", "b_iso", "occupancy", "isotopes", "ions")
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 
 
-def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, str]:
-    """The text of the job and of each embedded input. `locate` says how to write a file's path."""
-    job, files = deepcopy(result.summary.refined_job), {}
+def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, str | bytes]:
+    """The job and each embedded input. `locate` says how to write a file's path."""
+    job = deepcopy(result.summary.refined_job)
+    files: dict[str, str | bytes] = {}
     comments = ["The job at its refined values. Fit it to go on from there."]
     for section, key in _sources(job):
         name = section[key]
@@ -41,6 +43,11 @@ def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, st
             else:
                 section[key] = name = str(Path(name).with_suffix(".cif"))
                 files[name] = _cif_text(source, section)
+        elif isinstance(source, str | np.ndarray):
+            files[name] = source if isinstance(source, str) else image_bytes(source)
+        elif isinstance(source, Pattern) and source.sector_width is not None:
+            section[key] = name = str(Path(name).with_suffix(".edf"))
+            files[name] = integration_bytes(source)
         elif isinstance(source, Pattern):
             files[name] = _pattern_text(source)
             if key == "file":
@@ -59,7 +66,10 @@ def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, st
 def _sources(job: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     yield from ((phase, "structure") for phase in job["phases"].values())
     for dataset in job["datasets"].values():
-        yield dataset, "file"
+        if isinstance(scans := dataset.get("scans"), list):
+            yield from ((entry, "file") for entry in scans)
+        keys = ("file", "scans", "calibration", "mask", "dark", "flat")
+        yield from ((dataset, key) for key in keys if isinstance(dataset.get(key), str))
         if (dataset.get("background") or {}).get("blank"):
             yield dataset["background"], "blank"
 

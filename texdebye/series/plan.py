@@ -14,7 +14,8 @@ from texdebye.io.patterns import split_scans
 from texdebye.io.text import read_bytes
 from texdebye.job.job import Job, Keys
 from texdebye.models.measurement.pattern import Kind, Pattern
-from texdebye.refine.building.inputs import Inputs, as_pattern, read_inputs
+from texdebye.refine.building.inputs import Inputs, read_inputs
+from texdebye.refine.building.sources import as_pattern
 from texdebye.results.records import FitRecord, InputFile
 from texdebye.series import first_release
 from texdebye.series.fingerprint import checksum, fingerprint

@@ -109,11 +109,14 @@ class ImageReader:
         _ = self._corrections, self.calibration is not None and self._calibration
 
     def _from_integration(self, integration: saved.Integration) -> Pattern:
-        for key in ("mask", "dark", "flat", "bin_width"):
+        own = "texdebye" in integration.settings  # it stands for an image, whose keys have stayed
+        for key in () if own else ("mask", "dark", "flat", "bin_width"):
             if getattr(self, key) is not None:
                 problem = f"the image is integrated already, so '{key}' comes too late"
                 raise InputError(problem, "Remove it, or fit the image itself.", integration.source)
-        pattern = saved.as_sectors(integration, self.sectors, SECTORS)
+        pattern = saved.as_sectors(
+            integration, len(integration.chi) if own else self.sectors, SECTORS
+        )
         if self.kind not in (None, pattern.kind):
             problem = f"the integration is against {integration.unit}, which is not '{self.kind}'"
             raise InputError(problem, "Remove 'kind'.", integration.source)

@@ -106,6 +106,8 @@ def as_sectors(saved: Integration, sectors: int | None, usual: int) -> Pattern:
         facts["file_x_unit"] = "1/nm"
     if _number(saved.settings.get("polarization_factor")) is not None:
         facts["polarisation"] = "corrected"
+    stated = _number(saved.settings.get("sector_width"))
+    width = stated or (float(np.ptp(saved.chi)) / (rows - 1) if rows > 1 else 360.0)
     metres = _number(saved.settings.get("wavelength"))
     unweighted = Notice(
         "no-uncertainties",
@@ -122,7 +124,7 @@ def as_sectors(saved: Integration, sectors: int | None, usual: int) -> Pattern:
         source=saved.source,
         facts=facts,
         notices=(unweighted,) * (sigma is None),
-        sector_width=float(np.ptp(saved.chi) / (rows - 1) * rows / count) if rows > 1 else 360.0,
+        sector_width=width * rows / count,
         bin_width=float(np.median(np.diff(x))),
     )
 

@@ -1,9 +1,17 @@
 """The keys of a dataset."""
 
+from collections.abc import Mapping
+from os import PathLike, fspath
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+)
 
 from texdebye.job.schema.common import (
     NO_BOOL,
@@ -31,6 +39,32 @@ class Background(Section):
     blank: Source = None
     """A measured background file, which is scaled."""
     blank_scale: Param | None = None
+    separate: bool = False
+    """Each scan or sector has a polynomial of its own."""
+
+
+class ScanEntry(Section):
+    file: Source = None
+    scan: Whole | str | None = None
+    """Which scan of the file. Default: all, if the file gives their angles."""
+    geometry: Geometry | None = None
+    """Default: the angles in the file."""
+    time: Positive | None = None
+    """The counting time of a point, or a monitor's counts. Default: the file's."""
+    factor: Positive | None = None
+    """A random powder's relative intensity in this scan, as by defocusing. It is divided out."""
+
+
+def _scan_entry(value: Any) -> Any:
+    return value if isinstance(value, Mapping | ScanEntry) else {"file": value}
+
+
+def _file_or_list(value: Any, as_entries: ValidatorFunctionWrapHandler) -> Any:
+    return fspath(value) if isinstance(value, str | PathLike) else as_entries(value)
+
+
+Entries = list[Annotated[ScanEntry, shorthand(_scan_entry, ScanEntry, str)]]
+Scans = Annotated[Entries, WrapValidator(_file_or_list, json_schema_input_type=Entries | str)]
 
 
 def _intervals(value: Any) -> Any:
@@ -44,9 +78,32 @@ def _small_angle(value: Any) -> Any:
     return words.get(value, value) if isinstance(value, str) else value
 
 
-class Dataset(Instrument):
+class Image(Section):
+    """The keys for a detector image."""
+
+    calibration: Source = None
+    """pyFAI's .poni file."""
+    mask: Source = None
+    """An image that is non-zero where pixels are bad."""
+    dark: Source = None
+    """An image of the same exposure with no beam. It is subtracted."""
+    flat: Source = None
+    """An image of the pixels' sensitivities."""
+    sectors: Annotated[int, Field(ge=1, le=3600), NO_BOOL] | None = None
+    """How many sectors the circle is cut into. Default: 36."""
+    bin_width: Positive | None = None
+    """In degrees of 2θ, or in 1/Å for 'kind: iq'. Default: one pixel."""
+    polarisation_plane: Number | None = None
+    """pyFAI's χ along which the beam is polarised, in degrees. Default: 0, horizontal."""
+    azimuth_range: Pair | None = None
+    """Of a saved 2D integration whose header lacks it, in degrees."""
+
+
+class Dataset(Image, Instrument):
     file: Source = None
-    """The measured pattern."""
+    """The measured pattern, or a detector image."""
+    scans: Scans | None = None
+    """Scans at many orientations: a list, a table of angles, or one file that holds them all."""
     grid: Triple | None = None
     """[start, stop, step], for a simulation."""
     data: Annotated[Any, WithJsonSchema({"type": "array"})] = None
@@ -63,7 +120,7 @@ class Dataset(Instrument):
     azimuths: Annotated[list[Number], BeforeValidator(as_list)] | None = None
     """The sectors to use, in degrees. Default: all."""
     azimuth_zero: Param | None = None
-    """The azimuth of the sample axis in a table of sectors, in degrees."""
+    """The azimuth of the sample axis, or of 'up', among sectors. For an image, pyFAI's χ."""
     scale: Param | None = None
     weight: Positive = 1.0
     """Multiplies this dataset's χ² in a joint fit."""

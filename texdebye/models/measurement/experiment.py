@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ _BLUR_ENTRIES = 60_000_000
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """offset + scale × signal + backgrounds, at `x`; one row for each detector sector."""
+    """offset + scale × signal + backgrounds, at `x`; one row for each sector or scan."""
 
     kind: str
     x: Array
@@ -25,6 +26,8 @@ class Experiment:
     signal: Signal
     backgrounds: dict[str, Array]  # by the parameter that multiplies each
     blur: Any = None  # a sparse matrix that acts along x
+    present: Array | None = None  # by row and point, if some rows lack points
+    bin_width: float | None = None  # if each point is the mean over a bin
 
     @property
     def name(self) -> str:
@@ -43,6 +46,8 @@ class Experiment:
         """The curve, and those of the `wanted` derivatives that have a closed form."""
         scale = f"{self.name}.scale"
         signal = self.signal(self.sample, self.x, values, wanted)
+        if self.bin_width:
+            signal = {name: self._over_bins(column) for name, column in signal.items()}
         columns = {name: values[scale] * column for name, column in signal.items()}
         columns |= {scale: signal[VALUE]} | self.backgrounds
         columns[VALUE] += self.offset + sum(values[n] * b for n, b in self.backgrounds.items())
@@ -53,7 +58,31 @@ class Experiment:
         }
 
     def blurred(self, curves: Array) -> Array:
-        return curves if self.blur is None else (self.blur @ curves.T).T
+        if self.blur is None:
+            return curves
+        if self.present is None:
+            return (self.blur @ curves.T).T
+        return (self.blur @ np.where(self.present, curves, 0).T).T / self._coverage
+
+    def blurred_errors(self, sigma: Array) -> Array:
+        known = sigma if self.present is None else np.where(self.present, sigma, 0)
+        return np.sqrt(self.blur.power(2) @ known.T**2).T / self._coverage
+
+    @cached_property
+    def _coverage(self) -> Array | float:
+        """The share of each point's blur that falls on points of its row."""
+        return 1.0 if self.present is None else (self.blur @ self.present.T).T + 1e-100
+
+    def _over_bins(self, curves: Array) -> Array:
+        """The mean over a bin, to third order: its centre plus 1/24 of the second difference."""
+        averaged = curves.copy()
+        averaged[..., 1:-1] += np.diff(curves, 2) * self._between_bins / 24
+        return averaged
+
+    @cached_property
+    def _between_bins(self) -> Array:
+        adjacent = np.isclose(np.diff(self.x), self.bin_width or 0, rtol=0.01, atol=0)
+        return adjacent[1:] & adjacent[:-1]
 
 
 def gaussian_blur(x: Array, sigma: float) -> Any:

@@ -1,23 +1,30 @@
 """Builds a dataset, its points and its model, from its part of a job."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from texdebye.errors import Notice
 from texdebye.models.measurement.experiment import Experiment, gaussian_blur
-from texdebye.models.measurement.geometry import NAMED_GEOMETRIES, Geometry
+from texdebye.models.measurement.geometry import NAMED_GEOMETRIES
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.measurement.sample import Sample
 from texdebye.models.measurement.spectra import Spectrum
-from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
 from texdebye.models.scattering.phase import Phase
 from texdebye.refine.building import roles
-from texdebye.refine.building.geometry import describe_geometry, read_geometry
-from texdebye.refine.building.points import declare_backgrounds, select_points
-from texdebye.refine.building.radiation import read_beam
+from texdebye.refine.building.backgrounds import (
+    RowBackgrounds,
+    declare_backgrounds,
+    row_backgrounds,
+)
+from texdebye.refine.building.orientations import dataset_geometry, without_polarisation
+from texdebye.refine.building.points import blank_at, select_points, with_noise_of
+from texdebye.refine.building.radiation import Beam, read_beam
 from texdebye.refine.building.section import DatasetSection
 from texdebye.refine.building.signals import INSTRUMENT_KEYS, build_signal, check_scattering
+from texdebye.refine.building.sources import IMAGE_KEYS
 
 _REDUCED = ("sq", "fq", "gr")
 _ONLY_FOR = {
@@ -26,6 +33,7 @@ _ONLY_FOR = {
     ("iq", "sq", "fq", "two-theta"): ("smooth",),
 }
 _SETTLES = {  # the readers' warnings that a key of the job answers
+    "slit": ["slit-unknown"],
     "s_minus_one": ["s-tends-to-zero"],
     "wavelength": [
         "placeholder-wavelength",
@@ -38,7 +46,10 @@ _SETTLES = {  # the readers' warnings that a key of the job answers
 
 @dataclass(frozen=True, eq=False)
 class BuiltDataset:
-    """`observed` and `sigma` have one row for each sector, and are blurred as the model is."""
+    """`observed` and `sigma` have a row for each sector or scan, and are blurred as the model is.
+
+    Where a row lacks a point, `observed` is 0 and `sigma` infinite.
+    """
 
     model: Experiment
     pattern: Pattern
@@ -52,10 +63,30 @@ class BuiltDataset:
     spectrum: Spectrum | None
     settings: dict[str, str]  # what was used, and where it came from
     notices: tuple[Notice, ...]
+    labels: tuple[str, ...] | None = None  # of the scan that each row is from
+    row_backgrounds: RowBackgrounds | None = None
 
     @property
     def name(self) -> str:
         return self.model.name
+
+    @property
+    def points(self) -> int:
+        return self.observed.size if self.model.present is None else int(self.model.present.sum())
+
+    @property
+    def own_parameters(self) -> int:
+        """Those that are solved for beside the fit's."""
+        return self.row_backgrounds.count if self.row_backgrounds else 0
+
+    def columns(self, values: Values, wanted: Collection[str] = ()) -> Columns:
+        """The model's, with each row's own background at its best."""
+        columns, rows = self.model.columns(values, wanted), self.row_backgrounds
+        if rows is None:
+            return columns
+        curve = columns[VALUE] + rows.fitted_to(self.observed - columns[VALUE])
+        slopes = {name: c - rows.fitted_to(c) for name, c in columns.items() if name in values}
+        return columns | slopes | {VALUE: curve}
 
 
 @dataclass
@@ -64,33 +95,27 @@ class DatasetBuilder(DatasetSection):
 
     def build(self, pattern: Pattern, blank: Pattern | None) -> BuiltDataset:
         spec, kind = self.spec, self._kind(pattern)
-        x, y, sigma, azimuths = select_points(self, pattern)
-        converted = any(notice.code == "s-minus-one-converted" for notice in pattern.notices)
-        y = y + 1 if spec.s_minus_one and not converted else y
         settled = {code for key, codes in _SETTLES.items() if getattr(spec, key) for code in codes}
         self.notices += [
             replace(notice, message=f"{self.name}: {notice.message}")
             for notice in pattern.notices
             if notice.code not in settled
         ]
-        weights = "file" if sigma is not None else "counts" if kind == "two-theta" else "equal"
+        beam = read_beam(self, pattern, kind)
+        points, blank_rows = self._points(pattern, blank, beam)
+        x, y, sigma = points.x, points.y, points.sigma
+        converted = any(notice.code == "s-minus-one-converted" for notice in pattern.notices)
+        y = y + 1 if spec.s_minus_one and not converted else y
+        weights = (
+            "file" if pattern.sigma is not None else "counts" if kind == "two-theta" else "equal"
+        )
         if sigma is None:
             sigma = np.sqrt(np.maximum(y, 1)) if weights == "counts" else np.ones_like(y)
-        beam = read_beam(self, pattern, kind)
-        geometry = self._geometry(azimuths)
+        geometry = dataset_geometry(self, points)
 
         self.declare("scale", roles.SCALE, 1.0)
-        signal, q = build_signal(self, kind, x, pattern, beam, geometry)
-        backgrounds = declare_backgrounds(self, x, blank, azimuths)
-        blur, oversampling = None, 1.0
-        if spec.smooth:
-            with self.at("smooth"):
-                blur = gaussian_blur(q, spec.smooth)
-            y, sigma = (blur @ y.T).T, np.sqrt(blur.power(2) @ sigma.T**2).T
-            oversampling = len(x) / blur.power(2).sum()
-        elif kind == "gr" and len(x) > 1:
-            oversampling = max(np.pi / (q[-1] * np.median(np.diff(x))), 1.0)
-
+        signal, q = build_signal(self, kind, x, points, beam, geometry)
+        backgrounds = declare_backgrounds(self, x, blank_rows)
         sample = Sample(
             self.name,
             self.phases,
@@ -102,8 +127,21 @@ class DatasetBuilder(DatasetSection):
             self._fade(kind, x),
         )
         check_scattering(self, sample, signal)
+        with self.at("smooth"):
+            blur = gaussian_blur(q, spec.smooth) if spec.smooth else None
+        present = np.isfinite(y)
+        lacking = None if present.all() else present
+        model = Experiment(kind, x, sample, signal, backgrounds, blur, lacking, points.bin_width)
+        oversampling = 1.0
+        if blur is not None:
+            y, sigma = model.blurred(y), model.blurred_errors(sigma)
+            oversampling = 1 / np.mean(model.blurred_errors(np.ones(y.shape))[present] ** 2)
+        elif kind == "gr":
+            step = np.median(np.diff(x[present[present.sum(axis=1).argmax()]]))
+            oversampling = max(np.pi / (q[-1] * step), 1.0)
+        y, sigma = np.where(present, y, 0.0), np.where(present, sigma, np.inf)
         return BuiltDataset(
-            Experiment(kind, x, sample, signal, backgrounds, blur),
+            model,
             pattern,
             q,
             y,
@@ -111,19 +149,39 @@ class DatasetBuilder(DatasetSection):
             weights,
             spec.weight,
             float(oversampling),
-            azimuths,
+            points.azimuths,
             beam.spectrum,
             self.settings,
             tuple(self.notices),
+            points.labels,
+            row_backgrounds(self, backgrounds, sigma),
         )
+
+    def _points(
+        self, pattern: Pattern, blank: Pattern | None, beam: Beam
+    ) -> tuple[Pattern, Array | None]:
+        """What is fitted, and the blank's curves there. A point that either lacks is left out."""
+        points = without_polarisation(self, select_points(self, pattern), beam)
+        if blank is None:
+            return points, None
+        assert self.spec.background
+        blank = without_polarisation(self, blank_at(self, points, blank), beam)
+        stated = self.spec.background.blank_scale
+        points = with_noise_of(blank, points, stated.value if stated else None)
+        return replace(points, y=points.y + 0 * blank.y), np.nan_to_num(blank.y)
 
     def _kind(self, pattern: Pattern) -> str:
         kind = self.taken("kind", self.spec.kind, pattern.kind)
         if kind is None:
             problem = f"{pattern.source} does not say what it holds"
             raise self.error("", problem, "Add 'kind': iq, sq, fq, gr or two-theta.")
+        is_image = pattern.sector_width is not None
+        for key in () if is_image else IMAGE_KEYS:
+            if getattr(self.spec, key) is not None:
+                problem = f"'{key}' is for a detector image, and {pattern.source} is none"
+                raise self.error(key, problem, "Remove it.")
         for kinds, keys in [*INSTRUMENT_KEYS.items(), *_ONLY_FOR.items()]:
-            for key in keys:
+            for key in (key for key in keys if not (is_image and key == "polarisation")):
                 if kind not in kinds and getattr(self.spec, key) not in (None, False):
                     hint = (
                         "Use 'range'."
@@ -134,31 +192,6 @@ class DatasetBuilder(DatasetSection):
                         key, f"'{key}' is for {', '.join(kinds)}, not for {kind}", hint
                     )
         return kind
-
-    def _geometry(self, azimuths: Array | None) -> Geometry | None:
-        written = self.spec.geometry
-        if self.spec.azimuth_zero and azimuths is None:
-            raise self.error("azimuth_zero", "this is for 'geometry: sectors'", "Remove it.")
-        if written is None:
-            if azimuths is not None:
-                raise self.error("", "the data is a table of azimuths", "Add 'geometry: sectors'.")
-            if any(
-                phase.texture
-                for phase in self.table.job.spec.phases.values()
-                if phase.texture and phase.texture.order != 0
-            ):
-                raise self.error(
-                    "",
-                    "the effect of texture depends on the geometry, and none is given",
-                    "Add 'geometry': debye-scherrer, bragg-brentano, flat-plate, {tilt: χ}, "
-                    "{incidence: ω} or {azimuth: η}.",
-                )
-            return None
-        if azimuths is not None:
-            self.declare("azimuth_zero", roles.AZIMUTH_ZERO)
-        self.settings["geometry"] = describe_geometry(written)
-        with self.at("geometry"):
-            return read_geometry(written, azimuths)
 
     def _fade(self, kind: str, x: Array) -> tuple[float, float] | None:
         """Where an ensemble's pairs stop mattering to these data."""

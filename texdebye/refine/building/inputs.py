@@ -1,20 +1,25 @@
 """The structures and patterns that a job names, each read once."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from texdebye import limits
-from texdebye.errors import InputError
-from texdebye.io.patterns import pattern_from_arrays, read_pattern
+from texdebye.io.images import ImageReader
 from texdebye.io.structures import as_structure, read_structure
 from texdebye.io.text import resolve_path
 from texdebye.job.job import Job, Keys
-from texdebye.job.schema import datasets as schema
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.measurement.pattern import Pattern
+from texdebye.refine.building.scans import read_listed
+from texdebye.refine.building.sources import (
+    IMAGE_FILES,
+    DataReader,
+    as_pattern,
+    grid_pattern,
+    holds_image,
+    image_reader,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,77 +28,78 @@ class Inputs:
     patterns: dict[str, Pattern] = field(default_factory=dict)
     blanks: dict[str, Pattern] = field(default_factory=dict)
     files: dict[Keys, Path] = field(default_factory=dict)  # by the keys that name them
+    listed: list[Path] = field(default_factory=list)  # named by a table of angles
+    objects: dict[Keys, Any] = field(default_factory=dict)  # scans and images given in Python
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(dict.fromkeys([*self.files.values(), *self.listed]))
 
 
 def read_inputs(job: Job) -> Inputs:
     inputs = Inputs()
-
-    def locate(keys: Keys, written: str) -> Path:
-        inputs.files[keys] = path = resolve_path(written, job.folder)
-        return path
-
     for name, phase in job.spec.phases.items():
         keys: Keys = ("phases", name, "structure")
         with job.at(*keys):
             if isinstance(phase.structure, str):
-                structure = read_structure(locate(keys, phase.structure), block=phase.block)
+                path = _locate(job, inputs, keys, phase.structure)
+                structure = read_structure(path, block=phase.block)
             else:
                 structure = as_structure(phase.structure)
         inputs.structures[name] = structure
-
-    for name, spec in job.spec.datasets.items():
-        keys = ("datasets", name)
-        if sum(source is not None for source in (spec.file, spec.grid, spec.data)) != 1:
-            remedy = "Give 'file' for measured data, or 'grid: [start, stop, step]' to simulate."
-            raise job.error(keys, "a dataset needs exactly one source of points", remedy)
-        with job.at(*keys, "grid" if spec.grid else "data" if spec.file is None else "file"):
-            if isinstance(spec.file, str):
-                pattern = read_data(locate((*keys, "file"), spec.file), spec)
-            else:
-                pattern = (
-                    _grid(spec)
-                    if spec.grid
-                    else as_pattern(spec.data if spec.file is None else spec.file, spec, name)
-                )
-        inputs.patterns[name] = pattern
-        if spec.background and (blank := spec.background.blank) is not None:
-            keys = (*keys, "background", "blank")
-            plain = spec.model_copy(update={"scan": None, "azimuths": None, "kind": pattern.kind})
-            with job.at(*keys):
-                inputs.blanks[name] = (
-                    read_data(locate(keys, blank), plain)
-                    if isinstance(blank, str)
-                    else as_pattern(blank, plain, "blank")
-                )
+    for name in job.spec.datasets:
+        _read_dataset(job, name, inputs)
     return inputs
 
 
-def read_data(path: Path, spec: schema.Dataset) -> Pattern:
-    return read_pattern(
-        path, kind=spec.kind, scan=spec.scan, columns=spec.columns, x_unit=spec.x_unit
-    )
+def dataset_images(job: Job, name: str, inputs: Inputs) -> ImageReader:
+    """The reader of a dataset's images. The files that it needs are noted in `inputs`."""
+    spec, keys = job.spec.datasets[name], ("datasets", name)
+    sources = {
+        key: _locate(job, inputs, (*keys, key), written)
+        for key in IMAGE_FILES
+        if (written := getattr(spec, key)) is not None
+    }
+    with job.at(*keys, "wavelength"):
+        return image_reader(spec, sources)
 
 
-def as_pattern(data: Any, spec: schema.Dataset, name: str) -> Pattern:
-    if isinstance(data, Pattern):
-        return replace(data, kind=spec.kind or data.kind)
-    if not isinstance(data, list | tuple | np.ndarray) or len(data) not in (2, 3):
-        raise InputError("this is no pattern", "Give a file name, or [x, y] or [x, y, sigma].")
-    if spec.x_unit in ("nm", "1/nm"):
-        raise InputError("arrays are taken in Å or 1/Å", "Convert them, and remove 'x_unit'.")
-    return pattern_from_arrays(*data, kind=spec.kind, azimuths=spec.azimuths, source=name)
-
-
-def _grid(spec: schema.Dataset) -> Pattern:
-    assert spec.grid is not None
-    start, stop, step = spec.grid
-    if not (0 <= start < stop and step > 0):
-        raise InputError(
-            "the grid does not rise", "Write [start, stop, step] with 0 ≤ start < stop."
+def _read_dataset(job: Job, name: str, inputs: Inputs) -> None:
+    spec = job.spec.datasets[name]
+    keys: Keys = ("datasets", name)
+    given = [key for key in ("file", "data", "grid", "scans") if getattr(spec, key) is not None]
+    if len(given) != 1 and given != ["grid", "scans"]:
+        remedy = (
+            "Give 'file' or 'scans' for measured data, or 'grid: [start, stop, step]' to simulate."
         )
-    if (stop - start) / step * len(spec.azimuths or [0]) > limits.POINTS:
-        raise InputError(f"the grid has over {limits.POINTS:,} points", "Take a larger step.")
-    x = start + step * np.arange(int((stop - start) / step + 1e-6) + 1)
-    azimuths = None if spec.azimuths is None else np.array(spec.azimuths)
-    y = np.zeros(x.shape if azimuths is None else (len(azimuths), len(x)))
-    return Pattern(x, y, kind=spec.kind, azimuths=azimuths, source="grid")
+        raise job.error(keys, "a dataset needs exactly one source of points", remedy)
+    reader = DataReader(spec, dataset_images(job, name, inputs))
+    with job.at(*keys, given[-1]):
+        if spec.scans is not None:
+            pattern, listed = read_listed(job, name, reader, partial(_locate, job, inputs))
+            inputs.listed.extend([] if spec.grid else listed)
+        elif spec.grid:
+            pattern = grid_pattern(spec)
+        else:
+            source = _locate(job, inputs, (*keys, "file"), getattr(spec, given[0]))
+            pattern = reader.one(source, spec.scan, name)
+    inputs.patterns[name] = pattern
+    if spec.background and (blank := spec.background.blank) is not None:
+        keys = (*keys, "background", "blank")
+        plain = spec.model_copy(update={"azimuths": None, "kind": pattern.kind})
+        with job.at(*keys):
+            source = _locate(job, inputs, keys, blank)
+            inputs.blanks[name] = DataReader(plain, reader.images).one(source, None, "blank")
+
+
+def _locate(job: Job, inputs: Inputs, keys: Keys, written: Any) -> Any:
+    """The Path of a file's name; an object stays as it is. Both are noted for the refined job."""
+    with job.at(*keys):
+        if isinstance(written, str):
+            inputs.files[keys] = resolve_path(written, job.folder)
+            return inputs.files[keys]
+        if holds_image(written) or keys[-1] in IMAGE_FILES:
+            inputs.objects[keys] = written
+        elif keys[2] == "scans":
+            inputs.objects[keys] = as_pattern(written, job.spec.datasets[str(keys[1])], "scan")
+    return written

@@ -1,0 +1,84 @@
+"""A dataset's backgrounds: the curves that its rows share, and what each row has of its own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from texdebye.job.schema import datasets as schema
+from texdebye.models.numerics.arrays import Array
+from texdebye.refine.building import roles
+from texdebye.refine.building.section import DatasetSection
+
+
+@dataclass(frozen=True, eq=False)
+class RowBackgrounds:
+    """How each row's polynomial departs from the shared one.
+
+    These are solved for at every step instead of being parameters, of which there would be
+    hundreds. The minimum and the errors of the others come out the same.
+    """
+
+    basis: Array  # by point and degree
+    weights: Array  # 1/σ², by row and point
+
+    def fitted_to(self, curves: Array) -> Array:
+        moments = (curves * self.weights) @ self.basis
+        own, shared = self._inverses
+        departures = np.einsum("rij,rj->ri", own, moments) - shared @ moments.sum(axis=0)
+        return departures @ self.basis.T
+
+    @cached_property
+    def count(self) -> int:
+        """Of the parameters that they stand for."""
+        ranks = np.minimum(np.count_nonzero(self.weights, axis=1), self.basis.shape[1])
+        return int(ranks.sum() - ranks.max())
+
+    @cached_property
+    def _inverses(self) -> tuple[Array, Array]:
+        normal = np.array([(self.basis.T * row) @ self.basis for row in self.weights])
+        own, shared = (np.linalg.pinv(n, 1e-11, hermitian=True) for n in (normal, normal.sum(0)))
+        return own, shared
+
+
+def declare_backgrounds(section: DatasetSection, x: Array, blank: Array | None) -> dict[str, Array]:
+    """Each curve by the name of the parameter that multiplies it."""
+    spec = section.spec.background or schema.Background()
+    keys = ("datasets", section.name, "background")
+    count = 0 if spec.chebyshev is None else spec.chebyshev + 1
+    if spec.coefficients.keys() - set(range(count)):
+        raise section.error(
+            "background", "a coefficient lies past the degree", "Raise 'chebyshev'."
+        )
+    if spec.separate and not count:
+        raise section.error("background", "'separate' needs a polynomial", "Add 'chebyshev'.")
+    curves = {}
+    polynomials = chebvander(2 * (x - x[0]) / np.ptp(x) - 1, count)
+    for degree in range(count):
+        name, place = f"{section.name}.background_{degree}", (*keys, "coefficients", degree)
+        section.table.add(name, roles.BACKGROUND, 0.0, spec.coefficients.get(degree), place)
+        curves[name] = polynomials[:, degree]
+    if blank is None:
+        if spec.blank_scale:
+            raise section.error("background", "there is a 'blank_scale' but no 'blank'", "Add it.")
+        return curves
+    name = f"{section.name}.blank_scale"
+    section.table.add(name, roles.BACKGROUND, 1.0, spec.blank_scale, (*keys, "blank_scale"))
+    return curves | {name: blank}
+
+
+def row_backgrounds(
+    section: DatasetSection, curves: dict[str, Array], sigma: Array
+) -> RowBackgrounds | None:
+    """For a background that is `separate`: of those of its polynomials that are refined."""
+    spec = section.spec
+    if not (spec.background and spec.background.separate) or spec.grid or len(sigma) == 1:
+        return None
+    entries = section.table.entries
+    basis = [
+        c
+        for name, c in curves.items()
+        if entries[name].vary and "coefficients" in entries[name].keys
+    ]
+    return RowBackgrounds(np.array(basis).T, sigma**-2.0) if basis else None

@@ -1,0 +1,90 @@
+"""Turns what a dataset's keys point to, a file or an object, into patterns."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from texdebye import limits
+from texdebye.errors import InputError
+from texdebye.io.images import ImageReader, is_image
+from texdebye.io.patterns import pattern_from_arrays, read_pattern, read_scans
+from texdebye.job.schema import datasets as schema
+from texdebye.models.measurement.pattern import Pattern
+from texdebye.refine.building.optics import read_spectrum
+
+IMAGE_FILES = ("calibration", "mask", "dark", "flat")
+IMAGE_KEYS = (*IMAGE_FILES, "sectors", "bin_width", "azimuth_range", "polarisation_plane")
+
+
+@dataclass(frozen=True, eq=False)
+class DataReader:
+    spec: schema.Dataset
+    images: ImageReader
+
+    def one(self, source: Any, scan: int | str | None, name: str) -> Pattern:
+        """`source` is a Path, a Pattern, an image's array, or arrays of x, y and perhaps sigma."""
+        if holds_image(source):
+            return self.images.read(source, scan, name)
+        if isinstance(source, Path):
+            return read_pattern(source, scan=scan, **self._options)
+        return as_pattern(source, self.spec, name)
+
+    def each(self, source: Any, scan: int | str | None, name: str) -> list[Pattern]:
+        """Every scan of a file, unless `scan` chooses one."""
+        if scan is None and isinstance(source, Path) and not is_image(source):
+            return read_scans(source, **self._options)
+        return [self.one(source, scan, name)]
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return self.spec.model_dump(include={"kind", "columns", "x_unit"})
+
+
+def image_reader(spec: schema.Dataset, sources: dict[str, Any]) -> ImageReader:
+    """`sources` has a Path or an object for those of IMAGE_FILES that the job gives."""
+    written = spec.wavelength is not None and bool(sources) and spec.kind == "iq"
+    return ImageReader(
+        **sources,
+        **spec.model_dump(include={"sectors", "bin_width", "kind", "azimuth_range"}),
+        wavelength=read_spectrum(spec.wavelength)[0][0] if written else None,
+    )
+
+
+def holds_image(source: Any) -> bool:
+    if isinstance(source, Path):
+        return is_image(source)
+    return isinstance(source, np.ndarray) and source.ndim == 2 and min(source.shape) > 3
+
+
+def as_pattern(data: Any, spec: schema.Dataset, name: str) -> Pattern:
+    if isinstance(data, Pattern):
+        return replace(data, kind=spec.kind or data.kind)
+    if not isinstance(data, list | tuple | np.ndarray) or len(data) not in (2, 3):
+        raise InputError("this is no pattern", "Give a file name, or [x, y] or [x, y, sigma].")
+    if spec.x_unit in ("nm", "1/nm"):
+        raise InputError("arrays are taken in Å or 1/Å", "Convert them, and remove 'x_unit'.")
+    return pattern_from_arrays(*data, kind=spec.kind, azimuths=spec.azimuths, source=name)
+
+
+def grid_pattern(spec: schema.Dataset) -> Pattern:
+    assert spec.grid is not None
+    start, stop, step = spec.grid
+    if not (0 <= start < stop and step > 0):
+        raise InputError(
+            "the grid does not rise", "Write [start, stop, step] with 0 ≤ start < stop."
+        )
+    azimuths = None if spec.azimuths is None else np.array(spec.azimuths)
+    if spec.sectors and azimuths is None:
+        azimuths = np.arange(spec.sectors) * 360 / spec.sectors
+    if (stop - start) / step * (1 if azimuths is None else len(azimuths)) > limits.POINTS:
+        raise InputError(f"the grid has over {limits.POINTS:,} points", "Take a larger step.")
+    x = start + step * np.arange(int((stop - start) / step + 1e-6) + 1)
+    y = np.zeros(x.shape if azimuths is None else (len(azimuths), len(x)))
+    pattern = Pattern(x, y, kind=spec.kind, azimuths=azimuths, source="grid")
+    if spec.sectors:  # as an image is fitted
+        return replace(
+            pattern, sector_width=360 / spec.sectors, facts={"polarisation": "corrected"}
+        )
+    return pattern
