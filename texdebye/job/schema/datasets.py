@@ -93,8 +93,6 @@ class Image(Section):
     """How many sectors the circle is cut into. Default: 36."""
     bin_width: Positive | None = None
     """In degrees of 2θ, or in 1/Å for 'kind: iq'. Default: one pixel."""
-    polarisation_plane: Number | None = None
-    """pyFAI's χ along which the beam is polarised, in degrees. Default: 0, horizontal."""
     azimuth_range: Pair | None = None
     """Of a saved 2D integration whose header lacks it, in degrees."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from texdebye.errors import Notice
 from texdebye.models.measurement.experiment import Experiment, gaussian_blur
-from texdebye.models.measurement.geometry import NAMED_GEOMETRIES
+from texdebye.models.measurement.geometry import NAMED_GEOMETRIES, Geometry
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.measurement.sample import Sample
 from texdebye.models.measurement.spectra import Spectrum
@@ -19,8 +19,9 @@ from texdebye.refine.building.backgrounds import (
     declare_backgrounds,
     row_backgrounds,
 )
-from texdebye.refine.building.orientations import dataset_geometry, without_polarisation
+from texdebye.refine.building.orientations import dataset_geometry
 from texdebye.refine.building.points import blank_at, select_points, with_noise_of
+from texdebye.refine.building.polarisation import without_polarisation
 from texdebye.refine.building.radiation import Beam, read_beam
 from texdebye.refine.building.section import DatasetSection
 from texdebye.refine.building.signals import INSTRUMENT_KEYS, build_signal, check_scattering
@@ -102,7 +103,9 @@ class DatasetBuilder(DatasetSection):
             if notice.code not in settled
         ]
         beam = read_beam(self, pattern, kind)
-        points, blank_rows = self._points(pattern, blank, beam)
+        points = select_points(self, pattern)
+        geometry = dataset_geometry(self, points)
+        points, blank_rows = self._corrected(points, blank, beam, geometry)
         x, y, sigma = points.x, points.y, points.sigma
         converted = any(notice.code == "s-minus-one-converted" for notice in pattern.notices)
         y = y + 1 if spec.s_minus_one and not converted else y
@@ -111,7 +114,6 @@ class DatasetBuilder(DatasetSection):
         )
         if sigma is None:
             sigma = np.sqrt(np.maximum(y, 1)) if weights == "counts" else np.ones_like(y)
-        geometry = dataset_geometry(self, points)
 
         self.declare("scale", roles.SCALE, 1.0)
         signal, q = build_signal(self, kind, x, points, beam, geometry)
@@ -157,15 +159,15 @@ class DatasetBuilder(DatasetSection):
             row_backgrounds(self, backgrounds, sigma),
         )
 
-    def _points(
-        self, pattern: Pattern, blank: Pattern | None, beam: Beam
+    def _corrected(
+        self, points: Pattern, blank: Pattern | None, beam: Beam, geometry: Geometry | None
     ) -> tuple[Pattern, Array | None]:
         """What is fitted, and the blank's curves there. A point that either lacks is left out."""
-        points = without_polarisation(self, select_points(self, pattern), beam)
         if blank is None:
-            return points, None
+            return without_polarisation(self, [points], beam, geometry)[0], None
         assert self.spec.background
-        blank = without_polarisation(self, blank_at(self, points, blank), beam)
+        blank = blank_at(self, points, blank)
+        points, blank = without_polarisation(self, [points, blank], beam, geometry)
         stated = self.spec.background.blank_scale
         points = with_noise_of(blank, points, stated.value if stated else None)
         return replace(points, y=points.y + 0 * blank.y), np.nan_to_num(blank.y)
@@ -181,7 +183,7 @@ class DatasetBuilder(DatasetSection):
                 problem = f"'{key}' is for a detector image, and {pattern.source} is none"
                 raise self.error(key, problem, "Remove it.")
         for kinds, keys in [*INSTRUMENT_KEYS.items(), *_ONLY_FOR.items()]:
-            for key in (key for key in keys if not (is_image and key == "polarisation")):
+            for key in (key for key in keys if not (is_image and key.startswith("polarisation"))):
                 if kind not in kinds and getattr(self.spec, key) not in (None, False):
                     hint = (
                         "Use 'range'."

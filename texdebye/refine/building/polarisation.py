@@ -1,13 +1,19 @@
 """Settles how much polarisation a dataset's counts still hold."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from texdebye.job.schema.common import Choice
-from texdebye.models.measurement.geometry import WHOLE_RING, Geometry, Span
+from texdebye.models.measurement.geometry import WHOLE_RING, Geometry, Span, bragg_angle
 from texdebye.models.measurement.pattern import Pattern
-from texdebye.models.measurement.polarisation import share_in_plane
+from texdebye.models.measurement.polarisation import polarisation_factor, share_in_plane
 from texdebye.models.measurement.spectra import is_tube_line
 from texdebye.refine.building import optics
 from texdebye.refine.building.radiation import Beam
 from texdebye.refine.building.section import DatasetSection
+
+_DIVIDED_OUT = "divided out"
 
 
 def in_plane_shares(
@@ -15,6 +21,8 @@ def in_plane_shares(
 ) -> tuple[float, ...]:
     """The share of the beam that is polarised in the scattering plane: one, or one for each row."""
     written, state = section.spec.polarisation, pattern.facts.get("polarisation")
+    if state == _DIVIDED_OUT:
+        return (0.0,)
     if written is None and state == "corrected":
         section.settings["polarisation"] = "none (the file is corrected)"
         return (0.0,)
@@ -31,6 +39,33 @@ def in_plane_shares(
     if state == "corrected" or chosen.kind != "synchrotron":
         return (share,)
     return _around_the_ring(section, pattern, geometry, share)
+
+
+def without_polarisation(
+    section: DatasetSection, patterns: list[Pattern], beam: Beam, geometry: Geometry | None
+) -> list[Pattern]:
+    """An image's sectors, and its blank's, divided by the factor that each sees.
+
+    It goes out of the data, not into the model, so that the sectors can share a background.
+    """
+    first = patterns[0]
+    if first.sector_width is None or first.facts.get("polarisation") == "corrected":
+        return patterns
+    with section.at("wavelength"):
+        is_angle = first.kind == "two-theta"
+        angles = first.x if is_angle else 2 * np.degrees(bragg_angle(first.x, beam.wavelength))
+    shares = np.array(in_plane_shares(section, first, beam, geometry))[:, None]
+    factor = np.maximum(polarisation_factor(angles, shares), 1e-3)
+    section.settings["polarisation"] += ", divided out"
+
+    def divided(pattern: Pattern) -> Pattern:
+        if pattern.sector_width is None or pattern.facts.get("polarisation") == "corrected":
+            return pattern
+        sigma = None if pattern.sigma is None else pattern.sigma / factor
+        facts = pattern.facts | {"polarisation": _DIVIDED_OUT}
+        return replace(pattern, y=pattern.y / factor, sigma=sigma, facts=facts)
+
+    return [divided(pattern) for pattern in patterns]
 
 
 def _usual(section: DatasetSection, beam: Beam) -> Choice:

@@ -15,7 +15,7 @@ from texdebye.models.measurement.pattern import Pattern
 from texdebye.refine.building.optics import read_spectrum
 
 IMAGE_FILES = ("calibration", "mask", "dark", "flat")
-IMAGE_KEYS = (*IMAGE_FILES, "sectors", "bin_width", "azimuth_range", "polarisation_plane")
+IMAGE_KEYS = (*IMAGE_FILES, "sectors", "bin_width", "azimuth_range")
 
 
 @dataclass(frozen=True, eq=False)
