@@ -55,7 +55,7 @@ def refined_structure(phase: BuiltPhase, values: Values) -> Structure:
             phase.structure, positions=phase.structure.fractional @ lattice, lattice=lattice
         )
     sites = tuple(
-        replace(site, u_iso=values[u], occupancy=values[occupancy])
+        replace(site, u_iso=values[u] if u else site.u_iso, occupancy=values[occupancy])
         for site, (u, occupancy) in zip(structure.sites, phase.site_parameters, strict=True)
     )
     return replace(structure, sites=sites, notices=())

@@ -52,6 +52,7 @@ def crystal(
     source: Source,
     *,
     exact: bool,
+    tensors: Array | None = None,
 ) -> Structure:
     """A crystal from all atoms of a standard cell. Unless `exact`, rounded thirds are restored."""
     _check_coordinates(fractional, source)
@@ -74,7 +75,8 @@ def crystal(
         fractional = joined
     else:
         fractional = wrapped(fractional if exact else _with_thirds(fractional, lattice))
-    structure = Structure(fractional @ lattice, site_of, tuple(sites), lattice)
+    tensors = None if tensors is None or np.isnan(tensors).all() else tensors
+    structure = Structure(fractional @ lattice, site_of, tuple(sites), lattice, tensors=tensors)
     return _finished(structure, source)
 
 
@@ -217,4 +219,5 @@ def _without_duplicates(
     )
     used, site_of = np.unique(structure.site_of[keep], return_inverse=True)
     sites = tuple(structure.sites[index] for index in used)
-    return Structure(structure.positions[keep], site_of, sites, structure.lattice)
+    tensors = None if structure.tensors is None else structure.tensors[keep]
+    return Structure(structure.positions[keep], site_of, sites, structure.lattice, tensors=tensors)

@@ -1,6 +1,7 @@
 """Crystal structures from CIF."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,10 +10,11 @@ from texdebye import limits
 from texdebye.io.structures import assembly, pdb
 from texdebye.io.structures.cif_syntax import Items, is_null, read_blocks
 from texdebye.io.structures.expansion import AsymmetricUnit, expand
-from texdebye.io.structures.sites import B_PER_U, u_equivalent, with_unique_labels
+from texdebye.io.structures.sites import B_PER_U, with_unique_labels
 from texdebye.io.structures.source import Block, Source, as_number, listing
 from texdebye.io.structures.species import Species, read_formula, read_species
 from texdebye.models.crystal.structure import Site, Structure
+from texdebye.models.crystal.tensors import equivalent, from_beta
 from texdebye.models.numerics.arrays import Array
 
 _FRACTIONAL = [f"_atom_site_fract_{axis}" for axis in "xyz"]
@@ -43,7 +45,8 @@ def read_cif(text: str, source: Source, block: Block) -> Structure:
     rows = _Rows(items, count, source)
     lattice = _lattice(items, source) if is_fractional or items.column(*_LENGTHS) else None
     formula = read_formula(items.text("_chemical_formula_sum"))
-    sites, row_of = _sites(rows, lattice, formula, tags)
+    tensors = _tensors(rows, lattice)
+    sites, row_of = _sites(rows, _displacements(rows, tensors, lattice), formula, tags)
     coordinates = np.array([[rows.coordinate(tag, row) for tag in tags] for row in row_of])
     site_of = np.arange(len(sites))
     if lattice is None:
@@ -58,7 +61,8 @@ def read_cif(text: str, source: Source, block: Block) -> Structure:
         lattice,
         coordinates,
         site_of,
-        sites,
+        [replace(s, position=tuple(at)) for s, at in zip(sites, coordinates.tolist(), strict=True)],
+        tensors=tensors[row_of],
         operators=_operators(items, source),
         hall=items.text("_space_group_name_hall", "_symmetry_space_group_name_hall"),
         symbol=items.text(
@@ -160,13 +164,15 @@ def _operators(items: Items, source: Source) -> list[str]:
 
 
 def _sites(
-    rows: _Rows, lattice: Array | None, formula: dict[str, float], position_tags: list[str]
+    rows: _Rows,
+    displacements: list[float | None],
+    formula: dict[str, float],
+    position_tags: list[str],
 ) -> tuple[tuple[Site, ...], list[int]]:
     """The sites, and the row of each."""
     source = rows.source
     types, flags = rows.column("_atom_site_type_symbol"), rows.column("_atom_site_calc_flag")
     occupancies = rows.numbers("_atom_site_occupancy")
-    displacements = _displacements(rows, lattice)
     positions = [rows.column(tag) for tag in position_tags]
     sites, row_of, unplaced, unknown = [], [], [], []
     for row, label in enumerate(rows.labels):
@@ -212,17 +218,19 @@ def _mixture(
     return [(read(part, rows.source, place), share) for part, share in parts]
 
 
-def _displacements(rows: _Rows, lattice: Array | None) -> list[float | None]:
+def _displacements(rows: _Rows, tensors: Array, lattice: Array | None) -> list[float | None]:
     """U in Å² of each row."""
     u_iso = rows.numbers("_atom_site_u_iso_or_equiv")
     b_iso = rows.numbers("_atom_site_b_iso_or_equiv")
     values = [u or (b / B_PER_U if b else None) for u, b in zip(u_iso, b_iso, strict=True)]
-    equivalents = _equivalents(rows, lattice) if lattice is not None else {}
+    if lattice is None:
+        return values
+    means = np.nan_to_num(equivalent(tensors, lattice)).tolist()
     disagree = []
     for row, label in enumerate(rows.labels):
-        stated, equivalent = values[row], equivalents.get(label.lower())
-        if equivalent and not (stated and abs(stated - equivalent) < 0.25 * abs(equivalent)):
-            values[row] = equivalent
+        stated, mean = values[row], means[row]
+        if mean and not (stated and abs(stated - mean) < 0.25 * abs(mean)):
+            values[row] = mean
             disagree += [label] if stated else []
     if disagree:
         rows.source.note(
@@ -233,12 +241,14 @@ def _displacements(rows: _Rows, lattice: Array | None) -> list[float | None]:
     return values
 
 
-def _equivalents(rows: _Rows, lattice: Array) -> dict[str, float]:
-    """U_eq in Å² by label, in lower case."""
-    items = rows.items
+def _tensors(rows: _Rows, lattice: Array | None) -> Array:
+    """U11 … U23 in Å² of each row, or NaN."""
+    items, none = rows.items, np.full(6, np.nan)
+    if lattice is None:
+        return np.tile(none, (rows.count, 1))
     labels = items.column("_atom_site_aniso_label") or rows.labels
     found = {}
-    for kind, scale in (("beta", 1.0), ("b", 1 / B_PER_U), ("u", 1.0)):
+    for kind, scale in (("beta", from_beta(np.ones(6), lattice)), ("b", 1 / B_PER_U), ("u", 1.0)):
         tags = [f"_atom_site_aniso_{kind}_{component}" for component in _COMPONENTS]
         columns = [items.column(tag) or ["."] * len(labels) for tag in tags]
         if any(len(column) != len(labels) for column in columns):
@@ -253,5 +263,5 @@ def _equivalents(rows: _Rows, lattice: Array) -> dict[str, float]:
                     0.0 if is_null(word) else rows.source.number(word, f"{tag} of {label}")
                     for tag, word in zip(tags, words, strict=True)
                 ]
-                found[label.lower()] = scale * u_equivalent(tensor, lattice, is_beta=kind == "beta")
-    return found
+                found[label.lower()] = scale * np.array(tensor)
+    return np.array([found.get(label.lower(), none) for label in rows.labels])

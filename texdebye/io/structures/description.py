@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from texdebye.models.crystal import composition
 from texdebye.models.crystal.structure import Structure, cell_from_lattice
 
@@ -27,8 +29,15 @@ def describe_structure(structure: Structure) -> dict[str, Any]:
         "shortest_distance": composition.shortest_distance(structure),
         "cell": cell,
         "sites": [
-            asdict(site) | {"count": count}
-            for site, count in zip(structure.sites, counts, strict=True)
+            asdict(site) | {"count": count} | _tensor(structure, index)
+            for index, (site, count) in enumerate(zip(structure.sites, counts, strict=True))
         ],
         "warnings": [{"code": n.code, "message": n.message} for n in structure.notices],
     }
+
+
+def _tensor(structure: Structure, site: int) -> dict[str, list[float]]:
+    """U11 … U23 of the site's first atom, if it has them."""
+    tensors = [] if structure.tensors is None else structure.tensors[structure.site_of == site]
+    known = len(tensors) and np.isfinite(tensors[0]).all()
+    return {"u_aniso": tensors[0].round(10).tolist()} if known else {}

@@ -12,6 +12,7 @@ from texdebye.io.structures.source import Source, listing
 from texdebye.io.structures.spacegroups import Setting
 from texdebye.models.crystal import composition
 from texdebye.models.crystal.structure import Site, Structure, cell_from_lattice
+from texdebye.models.crystal.tensors import turned
 from texdebye.models.numerics.arrays import Array, Indices
 
 _MISFIT = 0.01  # of the metric: 1% between edges that should be equal, or 0.6° off an angle
@@ -34,6 +35,7 @@ class AsymmetricUnit:
     formula: dict[str, float] = field(default_factory=dict)
     units: float | None = None  # Z
     density: float | None = None  # g/cm³
+    tensors: Array | None = None  # U11 … U23 by row, or NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,13 @@ def expand(unit: AsymmetricUnit, source: Source) -> Structure:
     settings = _settings(unit, source)
     if len(settings[0].rotations) == 1:
         structure = assembly.crystal(
-            unit.fractional, unit.lattice, unit.site_of, unit.sites, source, exact=False
+            unit.fractional,
+            unit.lattice,
+            unit.site_of,
+            unit.sites,
+            source,
+            exact=False,
+            tensors=unit.tensors,
         )
     else:
         unit = replace(unit, lattice=_symmetric_lattice(unit.lattice, settings[0], source))
@@ -58,8 +66,17 @@ def expand(unit: AsymmetricUnit, source: Source) -> Structure:
         _note_changes(cell, unit, source)
         fractional, site_of = np.concatenate(cell.orbits), cell.structure.site_of
         structure = assembly.crystal(
-            fractional, unit.lattice, site_of, unit.sites, source, exact=True
+            fractional,
+            unit.lattice,
+            site_of,
+            unit.sites,
+            source,
+            exact=True,
+            tensors=_tensors(cell, unit),
         )
+        if structure.lattice is not None:
+            operations = np.dstack([cell.setting.rotations, cell.setting.translations])
+            structure = replace(structure, operations=operations)
     _note_formula(structure, unit, source)
     return replace(structure, notices=tuple(source.notices))
 
@@ -134,6 +151,18 @@ def _cell(unit: AsymmetricUnit, setting: Setting, source: Source) -> _Cell:
     site_of = np.repeat(unit.site_of, [len(images) for images in orbits])
     positions = np.concatenate(orbits) @ unit.lattice
     return _Cell(setting, orbits, Structure(positions, site_of, tuple(unit.sites), unit.lattice))
+
+
+def _tensors(cell: _Cell, unit: AsymmetricUnit) -> Array | None:
+    """Each row's, turned with each of its images."""
+    if unit.tensors is None or np.isnan(unit.tensors).all():
+        return None
+    rotations, translations, parts = cell.setting.rotations, cell.setting.translations, []
+    for tensor, position, images in zip(unit.tensors, unit.fractional, cell.orbits, strict=True):
+        gaps = images[:, None] - (rotations @ position + translations)
+        nearest = abs(gaps - np.rint(gaps)).sum(axis=2).round(9).argmin(axis=1)
+        parts.append(turned(tensor, rotations[nearest], unit.lattice))
+    return np.concatenate(parts)
 
 
 def _best(cells: list[_Cell], unit: AsymmetricUnit, source: Source) -> _Cell:

@@ -10,10 +10,11 @@ from texdebye import limits
 from texdebye.errors import InputError
 from texdebye.io.structures import assembly, pdb
 from texdebye.io.structures.expansion import AsymmetricUnit, expand
-from texdebye.io.structures.sites import factorise, group_sites, u_equivalent, with_unique_labels
+from texdebye.io.structures.sites import factorise, group_sites, with_unique_labels
 from texdebye.io.structures.source import Source
 from texdebye.io.structures.species import ELEMENTS, Species, read_species
 from texdebye.models.crystal.structure import Site, Structure
+from texdebye.models.crystal.tensors import equivalent
 from texdebye.models.numerics.arrays import Array, Indices
 
 
@@ -109,17 +110,29 @@ def _from_small(small: gemmi.SmallStructure, source: Source) -> Structure:
         raise source.error("there are no sites, or no cell", "Fill in both.")
     lattice = assembly.checked_cell(small.cell.parameters, source)
     sites = []
-    for site in small.sites:
+    tensors = np.array([site.aniso.elements_pdb() for site in small.sites])
+    for site, mean in zip(small.sites, equivalent(tensors, lattice).tolist(), strict=True):
         name = site.type_symbol or (site.element.name if site.element.atomic_number else "")
         kind = read_species(name or site.label, source, f"site {site.label}", is_label=not name)
-        u_iso = site.u_iso or u_equivalent(site.aniso.elements_pdb(), lattice)
+        u_iso = site.u_iso or mean
         charge, label = kind.charge or site.charge, site.label or kind.element
-        sites.append(Site(label, kind.element, site.occ, u_iso or None, charge, kind.isotope))
+        sites.append(
+            Site(
+                label,
+                kind.element,
+                site.occ,
+                u_iso or None,
+                charge,
+                kind.isotope,
+                (site.fract.x, site.fract.y, site.fract.z),
+            )
+        )
     unit = AsymmetricUnit(
         lattice,
         np.array([site.fract.tolist() for site in small.sites]),
         np.arange(len(sites)),
         with_unique_labels(sites),
+        tensors=np.where(tensors.any(axis=1, keepdims=True), tensors, np.nan),
         operators=list(small.symops),
         hall=small.spacegroup_hall,
         symbol=small.spacegroup_hm or (small.spacegroup.xhm() if small.spacegroup else ""),

@@ -15,6 +15,7 @@ from texdebye.io.structures.source import Block, Source
 from texdebye.io.structures.species import Species, read_species
 from texdebye.models.crystal.composition import FULL
 from texdebye.models.crystal.structure import Structure
+from texdebye.models.crystal.tensors import from_cartesian
 from texdebye.models.numerics.arrays import Array
 
 # Numbers end with their field: one that does not shows that the line has slipped.
@@ -78,7 +79,7 @@ def from_models(structure: gemmi.Structure, source: Source, block: Block) -> Str
         raise source.error("there are no ATOM or HETATM records", "Check that it is a PDB file.")
     model = models[source.choose([""] * len(models), block, "model")]
     source.check_count(model.count_atom_sites(), limits.ATOMS)
-    kinds, values = [], []
+    kinds, values, shaped = [], [], {}
     for chain in model:
         for residue in chain:
             known = gemmi.find_tabulated_residue(residue.name)
@@ -86,6 +87,8 @@ def from_models(structure: gemmi.Structure, source: Source, block: Block) -> Str
             for atom in residue:
                 kinds.append(_species(atom, standard, source))
                 values.append((*atom.pos.tolist(), atom.occ, atom.b_iso))
+                if atom.aniso.nonzero():
+                    shaped[len(values) - 1] = atom.aniso.as_mat33().tolist()
     table = np.array(values)
     # gemmi holds these two in single precision.
     positions, occupancy, b_iso = table[:, :3].copy(), table[:, 3].round(6), table[:, 4].round(4)
@@ -101,7 +104,12 @@ def from_models(structure: gemmi.Structure, source: Source, block: Block) -> Str
     sites, site_of = group_sites(species, species_of, columns, source)
     if not is_crystal:
         return assembly.cluster(positions, site_of, sites, source)
-    return expand(AsymmetricUnit(lattice, fractional, site_of, sites, symbol=symbol), source)
+    tensors = np.full((len(table), 6), np.nan)
+    if shaped:  # ANISOU is Cartesian, in the frame of the positions
+        axes = np.array(cell.orth.mat.tolist()).T
+        tensors[list(shaped)] = from_cartesian(np.array(list(shaped.values())), axes).round(8)
+    unit = AsymmetricUnit(lattice, fractional, site_of, sites, symbol=symbol, tensors=tensors)
+    return expand(unit, source)
 
 
 def _check_fields(

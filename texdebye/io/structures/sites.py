@@ -125,14 +125,6 @@ def checked_sites(sites: Sequence[Site], source: Source) -> tuple[Site, ...]:
     return tuple(sites)
 
 
-def u_equivalent(tensor: Sequence[float], lattice: Array, *, is_beta: bool = False) -> float:
-    """U_eq in Å² from U (or the dimensionless β) in the order 11, 22, 33, 12, 13, 23."""
-    matrix = np.array(tensor)[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
-    reciprocal = np.linalg.norm(np.linalg.inv(lattice), axis=0)
-    scale = 1 / (2 * np.pi**2) if is_beta else np.outer(reciprocal, reciprocal)
-    return float((matrix * scale * (lattice @ lattice.T)).sum() / 3)
-
-
 def _column(values: Any, name: str, count: int, source: Source) -> Array:
     try:
         return np.array(values, dtype=float).reshape(count)

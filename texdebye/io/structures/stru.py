@@ -7,10 +7,11 @@ import numpy as np
 from texdebye import limits
 from texdebye.io.structures import assembly
 from texdebye.io.structures.expansion import AsymmetricUnit, expand
-from texdebye.io.structures.sites import B_PER_U, factorise, group_sites, u_equivalent
+from texdebye.io.structures.sites import B_PER_U, factorise, group_sites
 from texdebye.io.structures.source import Block, Source
 from texdebye.io.structures.species import read_species
 from texdebye.models.crystal.structure import Structure
+from texdebye.models.crystal.tensors import equivalent
 from texdebye.models.numerics.arrays import Array
 
 Line = tuple[str, list[str]]  # the place, and the words
@@ -58,7 +59,10 @@ def read_stru(text: str, source: Source, block: Block) -> Structure:
         lattice = lattice * repeats[:, None]
         assembly.check_lattice(lattice, source)
         fractional = table[:, :3] / repeats
-        return assembly.crystal(fractional, lattice, site_of, sites, source, exact=False)
+        tensors = table[:, 5:] if is_pdffit else None
+        return assembly.crystal(
+            fractional, lattice, site_of, sites, source, exact=False, tensors=tensors
+        )
     words = header["spcgr"][1][1:] if "spcgr" in header else []
     has_origin = len(words) == 2 and len(words[0]) > 1  # as in "Fd-3m, 2"
     symbol = (":" if has_origin else " ").join(words)
@@ -95,7 +99,7 @@ def _repeats(line: Line, atoms: int, source: Source) -> Array:
 def _pdffit_atoms(
     body: list[Line], lattice: Array, source: Source
 ) -> list[tuple[Line, list[float]]]:
-    """Each atom's first line, and its x, y, z, occupancy and U in Å²."""
+    """Each atom's first line, and its x, y, z, occupancy, U_eq and U11 … U23 in Å²."""
     atoms = []
     for start in range(0, len(body), 6):
         record = body[start : start + 6]
@@ -106,7 +110,8 @@ def _pdffit_atoms(
                 record[0][0],
             )
         tensor = _numbers(record[2], 3, source, 0) + _numbers(record[4], 3, source, 0)
-        atoms.append((record[0], [*_numbers(record[0], 4, source), u_equivalent(tensor, lattice)]))
+        mean = float(equivalent(np.array(tensor), lattice))
+        atoms.append((record[0], [*_numbers(record[0], 4, source), mean, *tensor]))
     return atoms
 
 

@@ -55,6 +55,8 @@ class Shape(Section):
     """Of a cut, in fractional coordinates. Default [0, 0, 0]."""
     cutoff: Annotated[float, Field(ge=1e-9, le=1e-2), NO_BOOL] | None = None
     """The overlap below which the tail of a spread is dropped. Default 1e-5."""
+    exact: bool = False
+    """Of an ensemble: visit every pair of atoms, however far apart. Slow for large sizes."""
 
 
 class Cell(Section):
@@ -72,6 +74,62 @@ def _cell(value: Any) -> Any:
     return value
 
 
+class Position(Section):
+    """Fractional coordinates. Those that the site's symmetry fixes may be left out."""
+
+    x: Param | None = None
+    y: Param | None = None
+    z: Param | None = None
+
+
+def _position(value: Any) -> Any:
+    if isinstance(value := as_list(value), list | tuple) and len(value) == 3:
+        return dict(zip("xyz", value, strict=True))
+    return value
+
+
+class Tensor(Section):
+    """Anisotropic U in Å², as a CIF defines it."""
+
+    u11: Param | None = None
+    u22: Param | None = None
+    u33: Param | None = None
+    u12: Param | None = None
+    u13: Param | None = None
+    u23: Param | None = None
+
+
+class Restraint(Section):
+    between: tuple[Text, Text]
+    """Two elements or site labels."""
+    distance: Annotated[float, Field(gt=0.5, le=8), NO_BOOL] | None = None
+    """In Å. Default: each bond keeps the length that it has in the file."""
+    sigma: Positive = 0.02
+    """In Å: a bond that is off by this much costs as much as a point that is off by its error."""
+
+
+class Shift(Section):
+    vector: Triple
+    """In fractions of the file's cell."""
+    probability: Param | None = None
+    """The chance at each boundary between layers."""
+
+
+class Faults(Section):
+    growth: Param | None = None
+    """The chance that a step between close-packed layers breaks the rule, which then goes on."""
+    deformation: Param | None = None
+    """The chance that one step between close-packed layers is reversed."""
+    plane: Triple | None = None
+    """[h, k, l] of the layers that 'shifts' move."""
+    shifts: Annotated[list[Shift], Field(max_length=12)] = Field(default_factory=list)
+
+
+def _flag(value: Any) -> Any:
+    """True stands for the section with nothing written."""
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
 class Phase(Section):
     structure: Source
     """A CIF or other structure file."""
@@ -84,10 +142,26 @@ class Phase(Section):
     """A relative change of all distances."""
     strain: Param | None = None
     """R.m.s. microstrain."""
+    strain_order: Annotated[Literal[0, 2, 4], NO_BOOL] = 0
+    """Above 0, the microstrain depends on direction."""
+    strain_terms: dict[str, Param] = Field(default_factory=dict)
+    """Its coefficients, named as those of a texture."""
     u_iso: BySpecies | None = None
     """In Å²: one number, or by element or site label. Default: the file's."""
     b_iso: BySpecies | None = None
     """As u_iso, times 8π²."""
+    u_aniso: Annotated[
+        dict[Text, Tensor] | None, shorthand(_flag, dict[str, Tensor], bool, None)
+    ] = None
+    """By element or site label; or true for the file's."""
+    positions: (
+        dict[Text, Annotated[Position, shorthand(_position, Position, list[float])]] | None
+    ) = None
+    """By site label. Default: the file's."""
+    restraints: list[Restraint] = Field(default_factory=list)
+    """Soft restraints on distances, for refined positions."""
+    faults: Annotated[Faults | None, shorthand(_flag, Faults, bool, None)] = None
+    """Stacking faults: of close-packed layers, or listed shifts on a plane."""
     delta1: Param | None = None
     """Correlated motion, in Å."""
     delta2: Param | None = None

@@ -1,6 +1,6 @@
 """Atoms as a file gives them: one cell of a crystal, or a finite cluster."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class Site:
     u_iso: float | None = None
     charge: int = 0
     isotope: int | None = None  # mass number; None is the natural mixture
+    # Fractional, as a CIF lists the site, which may be outside the cell.
+    position: tuple[float, float, float] | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Structure:
 
     A crystal lists every atom of one cell, and has the cell's vectors as the rows of `lattice`,
     with x along a and z along c*. Elements that share a position are separate atoms.
+    It may have `tensors`: each atom's U11, U22, U33, U12, U13, U23 (Å²) as a CIF defines them, or
+    NaN; and the `operations` of its stated space group, as 3 × 4 matrices on fractions of the cell.
     """
 
     positions: Array
@@ -34,6 +38,12 @@ class Structure:
     lattice: Array | None = None
     source: str = "structure"
     notices: tuple[Notice, ...] = ()
+    tensors: Array | None = None
+    operations: Array | None = None
+
+    def as_cluster(self, positions: Array, site_of: Indices) -> "Structure":
+        """These atoms of the same sites, as a finite object."""
+        return Structure(positions, site_of, self.sites, None, self.source, self.notices)
 
     @property
     def fractional(self) -> Array:

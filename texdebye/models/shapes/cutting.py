@@ -1,7 +1,6 @@
 """Exact particles cut from a crystal."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def _cut(
     positions = np.concatenate(places) @ crystal.lattice
     if len(positions) < 2:
         raise InputError("the shape holds fewer than two atoms", "Enlarge it; sizes are in Å.")
-    return replace(crystal, positions=positions, site_of=np.concatenate(sites), lattice=None)
+    return crystal.as_cluster(positions, np.concatenate(sites))
 
 
 def _check_size(atoms: float) -> None:

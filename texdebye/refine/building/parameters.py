@@ -1,11 +1,15 @@
 """The parameters of a job: their roles, starting values, bounds and stages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+
+import numpy as np
 
 from texdebye.errors import suggest
 from texdebye.job.job import Job, Keys
 from texdebye.job.schema.common import Setting
+from texdebye.models.numerics.arrays import Array
 from texdebye.refine.building.roles import GROUPS, OPEN_BOUNDS, STAGES, Role
 
 
@@ -37,11 +41,17 @@ class ParameterTable:
     job: Job
     entries: dict[str, Parameter] = field(default_factory=dict)
     derived: dict[str, str] = field(default_factory=dict)  # names that follow from another
+    tied: dict[str, str] = field(default_factory=dict)  # the same, but left out of results
     higher_terms: set[str] = field(default_factory=set)  # those that 'order: auto' may bring in
 
     @property
     def has_own_stages(self) -> bool:
         return any(isinstance(entry, list) for entry in self.job.spec.refine)
+
+    @property
+    def words(self) -> list[str]:
+        """All that `refine` names."""
+        return [word for words in self._stages() for word in words]
 
     def add(
         self,
@@ -92,8 +102,20 @@ class ParameterTable:
 
     def asks_for(self, group: str, prefix: str) -> bool:
         """Whether `refine` names this group, or a parameter whose name starts with `prefix`."""
-        words = [word for words in self._stages() for word in words]
-        return any(word == group or word.startswith(prefix) for word in words)
+        return any(word == group or word.startswith(prefix) for word in self.words)
+
+    def stay_equal(self, names: Sequence[str]) -> Array:
+        """Which of these parameters are equal and stay so: both fixed, or one tied to the other."""
+
+        def identity(name: str) -> str | float:
+            entry = self.entries[name]
+            leader = (entry.expr or "").strip()
+            if leader in names and not self.entries[leader].expr:
+                return identity(leader)
+            return name if entry.vary or entry.expr else entry.value
+
+        marks = [identity(name) for name in names]
+        return np.array([[a == b for a in marks] for b in marks])
 
     def idle_groups(self) -> list[str]:
         """Groups in `refine` that this job lacks. A name that matches nothing is an error."""
@@ -107,8 +129,10 @@ class ParameterTable:
                 elif not any(names_parameter(word, name) for name in known):
                     keys = ("refine", index) if self.has_own_stages else ("refine",)
                     remedy = suggest(word, [*GROUPS, *self.entries])
-                    if word in self.derived:
-                        remedy = f"Symmetry ties it to {self.derived[word]}: refine that."
+                    if leaders := self.derived.get(word) or self.tied.get(word):
+                        remedy = f"Symmetry ties it to {leaders}: refine that."
+                    elif word in self.tied:
+                        remedy = "The symmetry of the site fixes it."
                     raise self.job.error(
                         keys, f"'{word}' is neither a group nor a parameter", remedy
                     )

@@ -9,20 +9,25 @@ import numpy as np
 from texdebye.errors import InputError, Notice
 from texdebye.job.schema import phases as schema
 from texdebye.models.crystal import symmetry
-from texdebye.models.crystal.cell import CELL_NAMES, Cell, Placement
-from texdebye.models.crystal.frames import Orientation, crystal_guide, orient
-from texdebye.models.crystal.laue import CYLINDRICAL, laue_group
-from texdebye.models.crystal.motif import Motif
+from texdebye.models.crystal.cell import Placement
+from texdebye.models.crystal.frames import Orientation, orient
+from texdebye.models.crystal.laue import CYLINDRICAL, contains, laue_group
 from texdebye.models.crystal.point_group import cluster_rotations
-from texdebye.models.crystal.structure import Structure, cell_from_lattice
+from texdebye.models.crystal.sites import cell_atoms
+from texdebye.models.crystal.structure import Structure
 from texdebye.models.numerics.arrays import Array, Indices, Values
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.supply import Particle, Supply
+from texdebye.models.pairs.widths import StrainPattern
 from texdebye.models.scattering.phase import Phase
 from texdebye.models.texture.coefficients import FibreTexture, FreeTexture
 from texdebye.refine.building import roles
+from texdebye.refine.building.atoms import declare_atoms, refuse_for_cluster
 from texdebye.refine.building.cache import cached_particle_classes
+from texdebye.refine.building.crystals import Crystal, declare_crystal
+from texdebye.refine.building.microstrain import declare_strain_pattern
 from texdebye.refine.building.parameters import ParameterTable
+from texdebye.refine.building.restraints import Bonds, declare_bonds
 from texdebye.refine.building.shapes import (
     check_shape,
     cut_particle,
@@ -30,7 +35,6 @@ from texdebye.refine.building.shapes import (
     direction,
     equal_edges,
     is_cut,
-    shape_frame,
 )
 from texdebye.refine.building.species import counted, declare_species
 from texdebye.refine.building.textures import declare_texture
@@ -43,33 +47,20 @@ class BuiltPhase:
     """A phase's model, with what a report says about it."""
 
     model: Phase
-    structure: Structure  # as it was read
+    structure: Structure  # as it was read; with one orbit a site, if sites are refined
     particle: Structure | None  # the rigid object, in the standard frame
     placement: Placement | None
     orientation: Orientation
     positivity: str
-    site_parameters: list[tuple[str, str]]  # the names of each site's u and occupancy
+    site_parameters: list[tuple[str | None, str]]  # the names of each site's u and occupancy
     notices: tuple[Notice, ...]
+    crystal: Crystal | None = None
+    bonds: Bonds | None = None
 
     def lattice(self, values: Values) -> Array | None:
         """The cell's vectors (rows, Å) in the standard frame, expansion included."""
         stretch = 1 + values[f"{self.model.name}.expansion"]
         return self.placement.lattice(values) * stretch if self.placement else None
-
-
-@dataclass(frozen=True, eq=False)
-class _Crystal:
-    """A structure in the job's starting cell."""
-
-    structure: Structure
-    lattice: Array
-    cell: Cell
-    space: symmetry.SpaceGroup
-    axes: Array  # of the shape
-    has_axis: bool
-
-    def placement(self, frame: Array) -> Placement:
-        return Placement(self.cell, self.lattice, frame)
 
 
 @dataclass
@@ -85,39 +76,38 @@ class PhaseBuilder:
     def build(self, structure: Structure) -> BuiltPhase:
         with self._at("shape"):
             structure = self._as_shape_needs(structure)
-        kinds, of_site = declare_species(self.name, self.spec, structure, self.table, self.notices)
+        name, spec, table, notices = self.name, self.spec, self.table, self.notices
+        atoms, anisotropic = None, np.zeros(len(structure.site_of), bool)
+        if structure.lattice is None:
+            refuse_for_cluster(name, spec, table)
+        else:
+            atoms = declare_atoms(name, spec, structure, table, notices)
+            structure, anisotropic = atoms.structure, atoms.anisotropic
+        kinds, of_site = declare_species(name, spec, structure, table, notices, anisotropic)
         for role in (roles.EXPANSION, roles.STRAIN, roles.DELTA1, roles.DELTA2):
             key, keys = role.group, ("phases", self.name, role.group)
             self.table.add(f"{self.name}.{key}", role, 0.0, getattr(self.spec, key), keys)
 
         site_parameters = [kinds[index][1:] for index in of_site]
-        crystal, particle = None, None
         species = of_site[structure.site_of]
-        if self.spec.shape is None or structure.lattice is None:
-            particle = structure
-        else:
-            crystal = self._crystal(structure, species, self.spec.shape)
-            if is_cut(self.spec.shape):
-                with self._at("shape"):
-                    particle = cut_particle(self.spec.shape, structure)
-                # Cut in the file's cell, so that a refined cell does not change which atoms it has.
-                stretch = np.linalg.solve(structure.lattice, crystal.lattice)
-                particle = replace(particle, positions=particle.positions @ stretch)
+        crystal = declare_crystal(name, spec, atoms, species, table, notices) if atoms else None
+        particle = self._cut(crystal) if crystal else structure
 
         supply: Supply
         if particle is None:
             assert crystal is not None
-            species = species[crystal.space.atoms]
-            supply, texture, orientation = self._ensemble(crystal, species)
+            supply, texture, orientation, strain = self._ensemble(crystal, species)
+            species = species[crystal.members]
         else:
-            species = of_site[particle.site_of]
-            present = np.bincount(species, minlength=len(kinds)) > 0  # a small cut may lack some
-            kinds, species = list(compress(kinds, present)), (np.cumsum(present) - 1)[species]
-            supply, texture, orientation = self._particle(particle, species, crystal)
+            # A small cut may lack some species.
+            present = np.bincount(of_site[particle.site_of], minlength=len(kinds)) > 0
+            numbers = np.where(present, np.cumsum(present) - 1, -1)[of_site]
+            kinds, species = list(compress(kinds, present)), numbers[particle.site_of]
+            supply, texture, orientation, strain = self._particle(particle, numbers, crystal)
             particle = replace(particle, positions=supply.positions)
         free = self.spec.texture if isinstance(texture, FreeTexture) else None
         return BuiltPhase(
-            Phase(self.name, counted(kinds, species), supply, texture.terms, texture),
+            Phase(self.name, counted(kinds, species), supply, texture.terms, texture, strain),
             structure,
             particle,
             crystal.placement(orientation.frame) if crystal else None,
@@ -125,6 +115,8 @@ class PhaseBuilder:
             free.positivity if free else "none",
             site_parameters,
             tuple(self.notices),
+            crystal,
+            declare_bonds(name, spec, atoms, table) if atoms else None,
         )
 
     def _at(self, *keys: str) -> AbstractContextManager[None]:
@@ -135,7 +127,7 @@ class PhaseBuilder:
         if shape is not None:
             check_shape(shape)
             if shape.kind == "cluster":
-                structure = replace(structure, lattice=None)
+                structure = structure.as_cluster(structure.positions, structure.site_of)
             elif structure.lattice is None:
                 problem = f"{structure.source} is a finite cluster, which has its own shape"
                 raise InputError(problem, "Remove 'shape', or give a crystal such as a CIF.")
@@ -150,78 +142,77 @@ class PhaseBuilder:
                 raise InputError("a finite cluster has no cell", "Use 'expansion'.")
         return structure
 
-    def _crystal(self, structure: Structure, species: Indices, shape: schema.Shape) -> _Crystal:
+    def _cut(self, crystal: Crystal) -> Structure | None:
+        """Cut from the file's structure, so that refined values do not change its atoms."""
+        assert self.spec.shape is not None
+        if not is_cut(self.spec.shape):
+            return None
+        structure, start = crystal.atoms.structure, crystal.atoms.start
         assert structure.lattice is not None
-        space = symmetry.space_group(structure, species)
-        cell = Cell(f"{self.name}.", structure.lattice, space.cartesian(np.eye(3)))
-        with self._at("cell"):
-            lattice = self._declare_cell(cell)
         with self._at("shape"):
-            axes = shape_frame(shape, lattice)
-        moved = replace(structure, positions=structure.fractional @ lattice, lattice=lattice)
-        return _Crystal(moved, lattice, cell, space, axes, shape.kind not in ("sphere", "bulk"))
-
-    def _declare_cell(self, cell: Cell) -> Array:
-        written = self.spec.cell or schema.Cell()
-        for index, name in zip(cell.free, cell.parameters, strict=True):
-            key, start = CELL_NAMES[index], float(cell.start[index])
-            role = roles.CELL_ANGLE if index > 2 else replace(roles.CELL_LENGTH, span=0.03 * start)
-            keys = ("phases", self.name, "cell", key)
-            self.table.add(name, role, start, getattr(written, key), keys)
-        lattice = cell.at({name: self.table.entries[name].value for name in cell.parameters})
-        free = ", ".join(cell.parameters)
-        for key, value in zip(CELL_NAMES, cell_from_lattice(lattice), strict=True):
-            if (name := f"{self.name}.{key}") in cell.parameters:
-                continue
-            self.table.derived[name] = free
-            given = getattr(written, key)
-            if given and (given.vary or given.expr or abs((given.value or value) - value) > 1e-3):
-                problem = f"the crystal's symmetry makes {key} = {value:.6g}"
-                raise InputError(problem, f"Set only {free}, or use a structure of lower symmetry.")
-        return lattice
+            particle = cut_particle(self.spec.shape, structure)
+        places = particle.positions @ np.linalg.inv(structure.lattice)
+        if crystal.atoms.placed:
+            copied = cell_atoms(structure, structure.fractional, places, particle.site_of)
+            places += (start - structure.fractional)[copied]
+        return replace(particle, positions=places @ crystal.lattice)
 
     def _ensemble(
-        self, crystal: _Crystal, species: Indices
-    ) -> tuple[Ensemble, _Texture, Orientation]:
+        self, crystal: Crystal, species: Indices
+    ) -> tuple[Ensemble, _Texture, Orientation, StrainPattern | None]:
         assert self.spec.shape is not None
         shape = declare_shape(self.name, self.spec.shape, self.table)
         solid = shape.at({name: entry.value for name, entry in self.table.entries.items()})
-        same, space, axes = equal_edges(shape, self.table), crystal.space, crystal.axes
-        operations = space.cartesian(crystal.lattice)
-        proper = symmetry.as_proper(operations)
+        same, axes = equal_edges(shape, self.table), crystal.axes
+        proper = symmetry.as_proper(crystal.turns)
         kept = np.array([solid.unchanged_by(axes @ turn @ axes.T, same) for turn in proper])
         texture, orientation = self._texture(symmetry.proper_rotations(proper[kept]), crystal, None)
-        kept &= texture.terms.unchanged_by(orientation.frame @ operations @ orientation.frame.T)
+        strain, frame = self._strain(orientation), orientation.frame
+        for terms in (texture.terms, *([strain.terms] if strain else [])):
+            kept &= terms.unchanged_by(frame @ crystal.turns @ frame.T)
+        rotations, translations = crystal.operations
         ensemble = Ensemble(
-            space.primitive,
-            Motif(
-                crystal.structure.fractional[space.atoms] @ np.linalg.inv(space.primitive), species
-            ),
-            space.rotations[kept],
-            space.translations[kept],
+            crystal.repeat,
+            crystal.motif(species, frame),
+            rotations[kept],
+            translations[kept],
             texture.terms,
-            crystal.placement(orientation.frame),
+            crystal.placement(frame),
             shape,
             axes,
+            crystal.faulted.stacking if crystal.faulted else None,
+            self.spec.shape.exact,
         )
-        return ensemble, texture, orientation
+        return ensemble, texture, orientation, strain
 
     def _particle(
-        self, particle: Structure, species: Indices, crystal: _Crystal | None
-    ) -> tuple[Particle, _Texture, Orientation]:
+        self, particle: Structure, of_site: Indices, crystal: Crystal | None
+    ) -> tuple[Particle, _Texture, Orientation, StrainPattern | None]:
+        """`of_site` is each site's species, or −1 if the particle has none of its atoms."""
+        species = of_site[particle.site_of]
         found = cluster_rotations(particle.positions, species, symmetry.CLUSTER_TOLERANCE)
         rotations = None if found is None else symmetry.proper_rotations(found)
+        if crystal and rotations is not None and (crystal.atoms.moves or crystal.atoms.vibrations):
+            lasting = symmetry.proper_rotations(crystal.turns)
+            rotations = rotations[[contains(lasting, turn) for turn in rotations]]
         texture, orientation = self._texture(rotations, crystal, particle.positions)
-        positions = particle.positions @ orientation.frame.T
-        placement = crystal.placement(orientation.frame) if crystal else None
-        supply = Particle(positions, species, texture.terms, cached_particle_classes, placement)
-        return supply, texture, orientation
+        frame, placement, motif = orientation.frame, None, None
+        if crystal:
+            placement = crystal.placement(frame)
+            motif = crystal.motif(of_site[crystal.atoms.structure.site_of], frame, whole=True)
+        positions, count = particle.positions @ frame.T, cached_particle_classes
+        supply = Particle(positions, species, texture.terms, count, placement, motif)
+        return supply, texture, orientation, self._strain(orientation)
+
+    def _strain(self, orientation: Orientation) -> StrainPattern | None:
+        group = orientation.group
+        return declare_strain_pattern(self.name, self.spec, group, self.table, self.notices)
 
     def _texture(
-        self, rotations: Array | None, crystal: _Crystal | None, atoms: Array | None
+        self, rotations: Array | None, crystal: Crystal | None, atoms: Array | None
     ) -> tuple[_Texture, Orientation]:
         spec = self.spec.texture
-        axis = guide = None
+        axis = None
         with self._at("texture", "symmetry"):
             imposed = laue_group(spec.symmetry) if spec and spec.symmetry != "auto" else None
         with self._at("texture"):
@@ -231,12 +222,10 @@ class PhaseBuilder:
                         "'axis' goes with 'symmetry: inf/m'", "Add that, or remove it."
                     )
                 axis = direction(spec.axis, "axis") @ (crystal.lattice if crystal else np.eye(3))
-            elif crystal and crystal.has_axis:
-                axis = crystal.axes[2]
             if crystal:
-                own = symmetry.proper_rotations(crystal.space.cartesian(crystal.lattice))
-                guide = crystal_guide(own, crystal.space.conventional @ crystal.lattice)
-            orientation = orient(rotations, imposed, axis, guide, atoms)
+                orientation = crystal.orient(rotations, imposed, axis, atoms)
+            else:
+                orientation = orient(rotations, imposed, axis, None, atoms)
             lattice = crystal.lattice @ orientation.frame.T if crystal else None
             texture = declare_texture(self.name, spec, self.order, orientation, lattice, self.table)
         if spec and spec.order not in (0, "auto") and len(texture.terms) == 1:

@@ -36,6 +36,11 @@ CELL_ANGLE = Role("cell", "°", 3.0, 5.0, 175.0)
 SIZE = Role("size", "Å", low=1.0)
 SPREAD = Role("spread", span=1.0, low=0.0, high=2.0, nudge=0.2)
 STRAIN = Role("strain", span=0.03, low=0.0, high=0.2, nudge=0.001)
+STRAIN_TERM = Role("strain", span=1.0)
+POSITION = Role("positions", span=0.05)
+U_DIAGONAL = Role("u_aniso", "Å²", 0.1, 0.0, 10.0)
+U_SHEAR = Role("u_aniso", "Å²", 0.1, -10.0, 10.0)
+FAULT = Role("faults", span=0.3, low=0.0, high=1.0, nudge=0.02)
 OCCUPANCY = Role("occupancy", span=1.0, low=0.0, high=1.0)
 FRACTION = Role("fraction", span=1.0, low=0.0, high=1.0)
 ZERO = Role("zero", "°", 1.0, -5.0, 5.0)
@@ -56,8 +61,28 @@ QBROAD = Role("qbroad", "1/Å", 0.1, 0.0, 2.0, nudge=0.01)
 STAGES = (
     ("scale", "background"),
     ("texture", "fraction"),
-    ("cell", "expansion", "zero", "displacement", "size", "qdamp", "profile", "azimuth_zero"),
-    ("u_iso", "delta1", "delta2", "spread", "strain", "occupancy", "qbroad"),
+    (
+        "cell",
+        "expansion",
+        "zero",
+        "displacement",
+        "size",
+        "faults",
+        "qdamp",
+        "profile",
+        "azimuth_zero",
+    ),
+    (
+        "u_iso",
+        "delta1",
+        "delta2",
+        "spread",
+        "strain",
+        "occupancy",
+        "qbroad",
+        "positions",
+        "u_aniso",
+    ),
 )
 OPEN_BOUNDS = (OCCUPANCY, DELTA1, DELTA2)  # a job may widen these; the rest cannot be modelled
 GROUPS = [group for stage in STAGES for group in stage]

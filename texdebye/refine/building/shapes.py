@@ -31,6 +31,7 @@ def check_shape(shape: schema.Shape) -> None:
         allowed |= {"centre"} if shape.cut else {"spread", "cutoff"}
         allowed |= {"axis"} if shape.kind != "sphere" else set()
         allowed |= {"across"} if shape.kind in ("box", "hexagonal-prism") else set()
+    allowed |= set() if is_cut(shape) or shape.kind == "cluster" else {"exact"}
     given = {key for key in shape.model_fields_set if getattr(shape, key) is not None}
     what = f"{'an exact' if is_cut(shape) else 'a'} {shape.kind}"
     for key in sorted(given - allowed) + (["cut"] if shape.cut and not needed else []):
@@ -46,11 +47,15 @@ def check_shape(shape: schema.Shape) -> None:
         raise InputError("a sphere has one spread", "Write one number, or use a spheroid.")
 
 
-def shape_frame(shape: schema.Shape, lattice: Array) -> Array:
-    """The solid's own x, y and z (rows)."""
+def shape_frame(shape: schema.Shape, lattice: Array, layer: Array | None = None) -> Array:
+    """The solid's own x, y and z (rows). By default it stands on a `layer` (rows a, b), if any."""
     axis = direction(shape.axis or (0, 0, 1), "axis") @ lattice
+    if layer is not None and shape.axis is None:
+        axis, guide = np.cross(layer[0], layer[1]), layer
+    else:
+        guide = lattice
     if shape.across is None:
-        return frame_about(axis, lattice)
+        return frame_about(axis, guide)
     across = direction(shape.across, "across") @ lattice
     if np.linalg.norm(np.cross(axis, across)) < 0.04 * np.linalg.norm(axis) * np.linalg.norm(
         across
@@ -102,19 +107,7 @@ def declare_shape(name: str, shape: schema.Shape, table: ParameterTable) -> Shap
 
 def equal_edges(shape: ShapeParameters, table: ParameterTable) -> Array:
     """Which dimensions are equal and stay so: both fixed, or one tied to the other."""
-
-    def identity(name: str) -> str | float:
-        entry = table.entries[name]
-        if (
-            entry.expr
-            and entry.expr.strip() in shape.size
-            and not table.entries[entry.expr.strip()].expr
-        ):
-            return identity(entry.expr.strip())
-        return name if entry.vary or entry.expr else entry.value
-
-    marks = [identity(name) for name in shape.size] or [0.0] * 3
-    return np.array([[a == b for a in marks] for b in marks])
+    return table.stay_equal(shape.size) if shape.size else np.ones((3, 3), bool)
 
 
 def _sizes(shape: schema.Shape) -> list[tuple[str, Setting, Keys]]:

@@ -12,13 +12,14 @@ from texdebye.job.job import Keys
 from texdebye.job.schema import phases as schema
 from texdebye.job.schema.common import EVERY, Setting
 from texdebye.models.crystal.structure import Site, Structure
-from texdebye.models.numerics.arrays import Indices
+from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.scattering.factors import Scatterer
 from texdebye.models.scattering.phase import Species
 from texdebye.refine.building import roles
 from texdebye.refine.building.parameters import ParameterTable
 
 T = TypeVar("T")
+Kind = tuple[Scatterer, str | None, str]  # with the names of its u_iso, if any, and its occupancy
 B_PER_U = 8 * np.pi**2
 _MOST_FILE_VALUES = 4  # of u for one element; each is a species, and cost grows as their square
 
@@ -42,11 +43,16 @@ def declare_species(
     structure: Structure,
     table: ParameterTable,
     notices: list[Notice],
-) -> tuple[list[tuple[Scatterer, str, str]], Indices]:
-    """Each species' scatterer and the names of its u and occupancy; and each site's species."""
+    anisotropic: Array,
+) -> tuple[list[Kind], Indices]:
+    """Each species' scatterer and the names of its u and occupancy; and each site's species.
+
+    The atoms that are `anisotropic` get no u_iso.
+    """
     keys: Keys = ("phases", name)
     sites = structure.sites
-    u_names = _declare_u(name, spec, sites, table, notices)
+    shaped = {sites[index] for index in structure.site_of[anisotropic]}
+    u_names = _declare_u(name, spec, sites, shaped, table, notices)
     with table.job.at(*keys, "occupancy"):
         shares = _shares(sites, spec.occupancy or {}, [site.occupancy for site in sites])
     occupancy_names: dict[Site, str] = {}
@@ -65,14 +71,14 @@ def declare_species(
         occupancy_names |= dict.fromkeys(share.sites, parameter)
 
     with table.job.at(*keys, "isotopes"):
-        isotopes = _look_up(sites, spec.isotopes)
+        isotopes = look_up(sites, spec.isotopes)
     with table.job.at(*keys, "ions"):
-        charges = _look_up(sites, spec.ions if isinstance(spec.ions, dict) else {})
+        charges = look_up(sites, spec.ions if isinstance(spec.ions, dict) else {})
     kinds = []
     for site, isotope, charge in zip(sites, isotopes, charges, strict=True):
         own = charge[1] if charge else site.charge if spec.ions else 0
         scatterer = Scatterer(site.element, own, isotope[1] if isotope else site.isotope)
-        kinds.append((scatterer, u_names[site], occupancy_names[site]))
+        kinds.append((scatterer, u_names.get(site), occupancy_names[site]))
     distinct = list(dict.fromkeys(kinds))
     if len(distinct) > limits.SPECIES:
         problem = f"there are {len(distinct)} kinds of atom, and the limit is {limits.SPECIES}"
@@ -80,7 +86,7 @@ def declare_species(
     return distinct, np.array([distinct.index(kind) for kind in kinds])
 
 
-def counted(kinds: list[tuple[Scatterer, str, str]], species: Indices) -> tuple[Species, ...]:
+def counted(kinds: list[Kind], species: Indices) -> tuple[Species, ...]:
     counts = np.bincount(species, minlength=len(kinds))
     return tuple(
         Species(scatterer, int(count), u, occupancy)
@@ -92,17 +98,19 @@ def _declare_u(
     name: str,
     spec: schema.Phase,
     sites: tuple[Site, ...],
+    shaped: set[Site],
     table: ParameterTable,
     notices: list[Notice],
 ) -> dict[Site, str]:
     keys: Keys = ("phases", name)
     if spec.u_iso and spec.b_iso:
         raise table.job.error((*keys, "b_iso"), "both u_iso and b_iso are given", "Keep one.")
-    written = spec.u_iso or {key: _b_to_u(b) for key, b in (spec.b_iso or {}).items()}
     with table.job.at(*keys, "u_iso" if spec.u_iso else "b_iso"):
-        shares = _shares(sites, written, [site.u_iso for site in sites], _MOST_FILE_VALUES)
+        shares = _shares(sites, _written_u(spec), [site.u_iso for site in sites], _MOST_FILE_VALUES)
     names: dict[Site, str] = {}
     for share in shares:
+        if shaped.issuperset(share.sites):
+            continue
         known = [site.u_iso for site in share.sites if site.u_iso is not None]
         parameter = table.add(
             f"{name}.u_iso.{share.label}",
@@ -111,7 +119,7 @@ def _declare_u(
             share.written,
             (*keys, "u_iso", share.key),
         )
-        names |= dict.fromkeys(share.sites, parameter)
+        names |= dict.fromkeys(set(share.sites) - shaped, parameter)
         if share.written is None and len(set(known)) > 1:
             message = (
                 f"{parameter} is the mean of {len(known)} sites: name them in 'u_iso' to part them."
@@ -125,12 +133,24 @@ def _declare_u(
     return names
 
 
+def stated_u(spec: schema.Phase, sites: tuple[Site, ...]) -> list[float | None]:
+    """Each site's isotropic U in Å², from the job or else the file."""
+    return [
+        site.u_iso if entry is None or entry[1].value is None else entry[1].value
+        for site, entry in zip(sites, look_up(sites, _written_u(spec)), strict=True)
+    ]
+
+
+def _written_u(spec: schema.Phase) -> dict[str, Setting]:
+    return spec.u_iso or {key: _b_to_u(b) for key, b in (spec.b_iso or {}).items()}
+
+
 def _b_to_u(b: Setting) -> Setting:
     scaled = {k: v / B_PER_U for k in ("value", "min", "max") if (v := getattr(b, k)) is not None}
     return b.model_copy(update=scaled | ({"expr": f"({b.expr}) / (8 * pi**2)"} if b.expr else {}))
 
 
-def _look_up(sites: tuple[Site, ...], written: Mapping[str, T]) -> list[tuple[str, T] | None]:
+def look_up(sites: tuple[Site, ...], written: Mapping[str, T]) -> list[tuple[str, T] | None]:
     """For each site the entry that names its label, or else its element, or else all."""
     known = dict.fromkeys([site.element for site in sites] + [site.label for site in sites])
     by_word = {word.strip(): key for key in written for word in key.split(",")}
@@ -152,7 +172,7 @@ def _shares(
         values.setdefault(site.element, set()).add(value)
     groups: dict[tuple[str, float | None], list[Site]] = {}
     settings: dict[str, Setting] = {}
-    for site, entry, value in zip(sites, _look_up(sites, written), in_file, strict=True):
+    for site, entry, value in zip(sites, look_up(sites, written), in_file, strict=True):
         key = site.element if entry is None or entry[0] == EVERY else entry[0]
         if entry:
             settings[key] = entry[1]

@@ -1,0 +1,144 @@
+"""Reads a job's `faults`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from texdebye.errors import InputError, Notice
+from texdebye.job.job import Keys
+from texdebye.job.schema import phases as schema
+from texdebye.models.crystal.layers import (
+    Layers,
+    close_packed_layers,
+    collision,
+    layers_on,
+    mean_rotations,
+)
+from texdebye.models.crystal.stacking import Stacking
+from texdebye.models.crystal.structure import Structure
+from texdebye.models.crystal.symmetry import SpaceGroup
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.refine.building import roles
+from texdebye.refine.building.atoms import asked_for, must_have
+from texdebye.refine.building.parameters import ParameterTable
+from texdebye.refine.building.shapes import direction, is_cut
+
+_ROUNDED = 7e-4  # 0.333 and 0.667 are thirds
+
+
+@dataclass(frozen=True, eq=False)
+class Faulted:
+    layers: Layers
+    stacking: Stacking
+    rotations: Indices  # the Laue group of the mean over stacks, on the layer's coordinates
+
+
+def declare_faults(
+    name: str,
+    spec: schema.Phase,
+    crystal: Structure,
+    species: Indices,
+    space: SpaceGroup,
+    table: ParameterTable,
+    notices: list[Notice],
+) -> Faulted | None:
+    if not asked_for(name, "faults", table):
+        return None
+    assert spec.shape is not None and crystal.lattice is not None
+    given, keys = spec.faults or schema.Faults(), ("phases", name, "faults")
+    try:
+        with table.job.at(*keys):
+            if is_cut(spec.shape):
+                raise InputError(
+                    "faults are a mean over many stacks, and an exact particle is one",
+                    "Remove 'cut' or 'cells' from the shape, to make it an ensemble.",
+                )
+            if given.plane or given.shifts:
+                return _listed(name, given, crystal, space, table, notices)
+            axis = direction(spec.shape.axis, "axis") @ crystal.lattice if spec.shape.axis else None
+            near = None if axis is None else axis / np.linalg.norm(axis)
+            layers = close_packed_layers(crystal, species, space, near)
+    except InputError:
+        if must_have(name, "faults", table):
+            raise
+        return None
+    growth, deformation = (
+        table.add(
+            f"{name}.fault_{key}",
+            roles.FAULT,
+            0.0,
+            getattr(given, key),
+            (*keys, key),
+            in_group=bool(getattr(given, key)) or not (given.growth or given.deformation),
+        )
+        for key in ("growth", "deformation")
+    )
+    assert layers.parent is not None
+    stacking = Stacking.close_packed(layers.parent, growth, deformation)
+    return Faulted(layers, stacking, mean_rotations(layers, space, stacking.steps, np.eye(2)))
+
+
+def _listed(
+    name: str,
+    given: schema.Faults,
+    crystal: Structure,
+    space: SpaceGroup,
+    table: ParameterTable,
+    notices: list[Notice],
+) -> Faulted:
+    assert crystal.lattice is not None
+    if given.growth or given.deformation:
+        raise InputError(
+            "'growth' and 'deformation' are for close-packed layers, which are found unaided",
+            "Give either those, or 'plane' with 'shifts'.",
+        )
+    if not (given.plane and given.shifts):
+        raise InputError("'plane' and 'shifts' go together", "Add the missing one.")
+    layers = layers_on(crystal, space, direction(given.plane, "plane"))
+    if (gaps := layers.widest_gaps(crystal.lattice)) > 1 and np.ptp(layers.fractional[:, 2]) > 0:
+        message = (
+            f"{name}: one repeat across the fault plane holds {gaps} sheets, which shift as one: "
+            f"only one gap in {gaps} can be a fault."
+        )
+        notices.append(Notice("fault-layers", message))
+    chances, vectors = [], []
+    for index, shift in enumerate(given.shifts):
+        keys: Keys = ("phases", name, "faults", "shifts", index)
+        with table.job.at(*keys, "vector"):
+            vectors.append(_vector(shift.vector, crystal, layers))
+        parameter = f"{name}.fault_shift_{index + 1}"
+        table.add(parameter, roles.FAULT, 0.0, shift.probability, (*keys, "probability"))
+        chances.append(parameter)
+    total = sum(table.entries[chance].value for chance in chances)
+    if total > 1 + 1e-9:
+        raise InputError(
+            f"the chances of the shifts add up to {total:.4g}, which is more than 1",
+            "Lower them: what they leave is the chance of no shift.",
+        )
+    rotations = mean_rotations(layers, space, np.array(vectors), table.stay_equal(chances))
+    return Faulted(layers, Stacking.shifted(tuple(chances), np.array(vectors)), rotations)
+
+
+def _vector(written: tuple[float, ...], crystal: Structure, layers: Layers) -> Array:
+    """In the coordinates of the layer's cell."""
+    sixths = np.rint(6 * np.array(written))
+    recurring = (sixths % 3 != 0) & (abs(sixths / 6 - written) < _ROUNDED)
+    vector = np.where(recurring, sixths / 6, written) @ np.linalg.inv(layers.cell)
+    vector[abs(vector) < 1e-7] = 0
+    if abs(vector[:2] - np.rint(vector[:2])).max() < 1e-6 and not vector[2]:
+        raise InputError(
+            "this shift is a translation of the lattice, so it makes no fault",
+            "Give a fraction of the file's cell, such as [0.333, 0.667, 0].",
+        )
+    if hit := collision(crystal, layers, vector):
+        first, second = (crystal.sites[crystal.site_of[atom]].label for atom in hit[:2])
+        raise InputError(
+            f"this shift makes atoms collide: {first} and {second} would be {hit[2]:.2f} Å apart",
+            "Check the plane, and that the vector is in fractions of the file's cell.",
+        )
+    if not -0.5 < vector[2] < 2:
+        raise InputError(
+            f"this shift leaves the plane by {vector[2]:.2g} layers, so that atoms collide or part",
+            "Check that it lies in the plane, in fractions of the file's cell.",
+        )
+    return vector
