@@ -14,6 +14,7 @@ _HOMES = {
     "fit_series": "api.series",
     "load_job": "job.files",
     "load_result": "api.result",
+    "read_image": "io.images",
     "read_pattern": "io.patterns",
     "read_structure": "io.structures",
     "set_threads": "models.numerics.compute",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from texdebye.errors import FitInterrupted as FitInterrupted
     from texdebye.errors import InputError as InputError
     from texdebye.errors import TexdebyeWarning as TexdebyeWarning
+    from texdebye.io.images import read_image as read_image
     from texdebye.io.patterns import read_pattern as read_pattern
     from texdebye.io.structures import read_structure as read_structure
     from texdebye.job.files import load_job as load_job

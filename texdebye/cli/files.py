@@ -43,11 +43,21 @@ Convention = Annotated[
         "pair-correlation or rdf; standard for none."
     ),
 ]
+Calibration = Annotated[
+    Path | None, typer.Option(metavar="PONI", help="pyFAI's calibration, for a detector image.")
+]
+Mask = Annotated[Path | None, typer.Option(help="An image that is non-zero at bad pixels.")]
+Dark = Annotated[Path | None, typer.Option(help="An image with no beam, to subtract.")]
+Sectors = Annotated[
+    int | None, typer.Option(min=1, max=3600, help="How many to cut an image into (36).")
+]
 
 
 @command
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A pattern or a structure.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A pattern, an image or a structure.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     scan: Scan = None,
     block: Block = None,
@@ -55,8 +65,13 @@ def inspect(
     columns: Columns = None,
     x_unit: XUnit = None,
     convention: Convention = None,
+    calibration: Calibration = None,
+    mask: Mask = None,
+    dark: Dark = None,
+    sectors: Sectors = None,
 ) -> None:
     """Show what texdebye reads from a pattern or a structure."""
+    from texdebye.io.images import ImageReader
     from texdebye.io.inspection import describe_file
 
     description = describe_file(
@@ -67,6 +82,7 @@ def inspect(
         _columns(columns),
         x_unit,
         convention,
+        ImageReader(calibration, mask, dark, sectors=sectors, kind=kind),
     )
     if as_json:
         typer.echo(json.dumps(description, indent=1))
@@ -79,7 +95,9 @@ def inspect(
 @command
 def init(
     structure: Annotated[Path, typer.Argument(metavar="STRUCTURE", help="A CIF, xyz, …")],
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="The measured pattern.")],
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="A pattern, an image, or a table of scans.")
+    ],
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="JOB", help="The job to write.")
     ] = Path("job.yaml"),
@@ -95,6 +113,10 @@ def init(
     columns: Columns = None,
     x_unit: XUnit = None,
     convention: Convention = None,
+    calibration: Calibration = None,
+    mask: Mask = None,
+    dark: Dark = None,
+    sectors: Sectors = None,
 ) -> None:
     """Write a short, commented job. It asks only for what the files leave open."""
     import sys
@@ -109,6 +131,7 @@ def init(
     }
     answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}
     answers |= {"columns": _columns(columns), "x_unit": x_unit, "convention": convention}
+    answers |= {"calibration": calibration, "mask": mask, "dark": dark, "sectors": sectors}
     write_starter(structure, data, out, answers, typer.prompt if sys.stdin.isatty() else None)
     typer.echo(f"Wrote {out}. Read it, then run: texdebye fit {out}")
 

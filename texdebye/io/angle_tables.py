@@ -20,15 +20,18 @@ _FORM = "Begin it with a line 'file,tilt,rotation', and give a line to each scan
 _HEADER_LINES = 30
 
 
-def read_angle_table(path: Path) -> list[tuple[int, dict[str, Any]]] | None:
-    """Each row's line and its cells by column. None if the file is no such table."""
+def read_angle_table(path: Path, required: bool = True) -> list[tuple[int, dict[str, Any]]] | None:
+    """Each row's line and its cells by column. None if the file is no such table.
+
+    If one is `required`, a .csv file that is none is refused.
+    """
     try:
         lines = read_text(path, limits.JOB_BYTES).split("\n")
     except InputError:
         return None
     found = next(filter(None, map(_header, enumerate(lines[:_HEADER_LINES], 1))), None)
     if found is None:
-        if path.suffix.lower() in (".csv", ".tsv"):
+        if required and path.suffix.lower() in (".csv", ".tsv"):
             raise InputError("the table has no column 'file'", _FORM, path)
         return None
     start, delimiter, titles = found

@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from texdebye.errors import InputError
+from texdebye.io.images import ImageReader, is_image
+from texdebye.io.images.description import describe_image
 from texdebye.io.patterns import describe_pattern, looks_like_pattern, read_pattern, read_scans
 from texdebye.io.patterns.containers import XML_START
 from texdebye.io.patterns.conventions import converted
@@ -19,8 +21,11 @@ def describe_file(
     columns: list[int] | None = None,
     x_unit: str | None = None,
     convention: str | None = None,
+    images: ImageReader | None = None,
 ) -> dict[str, Any]:
     """Plain data, ready for JSON. Of several scans the first is described, and all are listed."""
+    if is_image(path):
+        return describe_image(path, scan, images or ImageReader(kind=kind))
     data = read_bytes(path)[:1000]  # a missing file is reported as that, not as an unknown format
     has_structure = not XML_START.match(data) and is_structure_file(path)
     if not looks_like_pattern(path) or (has_structure and (block or not _is_cif(path))):

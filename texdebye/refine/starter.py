@@ -23,6 +23,7 @@ from texdebye.models.numerics.arrays import Array
 from texdebye.models.pairs.ensemble import RIPPLES_END
 from texdebye.refine.building import optics
 from texdebye.refine.problem import Problem
+from texdebye.refine.starter_rows import mirror_line, read_rows
 
 Line = tuple[str, str]  # YAML, and a comment on it
 _QUESTIONS = {
@@ -54,10 +55,15 @@ def write_starter(
 
     phase: list[Line] = [(f"structure: {_path(structure_file, folder)}", formula(structure)[:40])]
     phase += [(f"block: {_scalar(block)}", "")] if block else []
-    dataset: list[Line] = [(f"file: {_path(data_file, folder)}", "")]
-    dataset += [(f"{key}: {_scalar(value)}", "") for key, value in given.items()]
+    source = "file" if pattern.labels is None else "scans"
+    dataset: list[Line] = [
+        (f"{key}: {_path(value, folder) if isinstance(value, Path) else _scalar(value)}", "")
+        for key, value in ({source: data_file} | given).items()
+    ]
     refine = ["scale", *_model(structure, pattern, given, phase, dataset)]
-    if "geometry" in given:
+    if pattern.labels or pattern.sector_width:
+        refine += _orientations(pattern, phase, dataset)
+    elif "geometry" in given:
         phase.append(("texture: {order: 4}", "an even number, or auto"))
         refine.append("texture")
     else:
@@ -89,7 +95,7 @@ def _complete(path: Path, given: dict[str, Any], ask: Callable[[str], str] | Non
 
     def read() -> Pattern:
         keys = {key: given.get(key) for key in ("kind", "scan", "columns", "x_unit")}
-        return read_pattern(path, **keys)
+        return read_rows(path, given) or read_pattern(path, **keys)
 
     pattern = read()
     if pattern.kind is None:
@@ -102,7 +108,7 @@ def _complete(path: Path, given: dict[str, Any], ask: Callable[[str], str] | Non
             raise InputError(problem, f"Add --convention {form}, or --convention standard.", path)
         given["convention"] = ask(f"{doubt} Enter {form} or standard").strip()
     pattern = converted(pattern, given.get("convention"))
-    if pattern.azimuths is not None:
+    if pattern.azimuths is not None and pattern.labels is None:
         given["geometry"] = "sectors"
     angled = given.get("geometry") in ("flat-plate", "sectors")
     if pattern.wavelengths is None and (pattern.kind == "two-theta" or angled):
@@ -114,6 +120,22 @@ def _complete(path: Path, given: dict[str, Any], ask: Callable[[str], str] | Non
             ask("S(Q) tends to 0. Does the file hold S − 1? (y/n)").lower()[:1] == "y"
         )
     return pattern
+
+
+def _orientations(pattern: Pattern, phase: list[Line], dataset: list[Line]) -> list[str]:
+    """Add the texture of an image or of scans. Returns what to refine."""
+    turned = {written.get("rotation") for written in pattern.geometries or ()}
+    if pattern.labels and (len(turned) == 1 or None in turned):
+        phase.append(("texture: {order: 6}", "an even number, or auto"))
+        return ["texture"]
+    advice = "inf/m for a fibre or a film; -1 assumes nothing"
+    phase.append(("texture: {order: 6, sample_symmetry: mmm}", advice))
+    if pattern.labels:
+        return ["texture", "macrostrain"]
+    where = "pyFAI's χ of the sample's z: a mirror line of the image, as is χ ± 90"
+    dataset.append((f"azimuth_zero: {mirror_line(pattern):g}", where))
+    dataset.append(("# polarisation: {synchrotron: 0.99}", "the share along polarisation_azimuth"))
+    return ["texture", "azimuth_zero", "macrostrain"]
 
 
 def _model(
@@ -149,6 +171,7 @@ def _model(
                 structure.lattice, structure.fractional, structure.site_of
             )
         kept = (q >= lowest) & (q <= _HIGHEST_Q)
+        kept &= np.isfinite(np.atleast_2d(pattern.y)).mean(axis=0) > 0.5  # not an image's corners
         kept = kept if kept.sum() > 20 else q >= 0
         unit = 10 if pattern.facts.get("file_x_unit") == "1/nm" else 1
         low, high = x[kept][[0, -1]] * unit
@@ -157,7 +180,7 @@ def _model(
             (f"background: {{chebyshev: {6 if kind in ('iq', 'two-theta') else 2}}}", "")
         )
         refine.insert(0, "background")
-        diameter = _scherrer(q[kept], np.atleast_2d(pattern.y).mean(axis=0)[kept])
+        diameter = _scherrer(q[kept], np.nanmean(np.atleast_2d(pattern.y)[:, kept], axis=0))
     if structure.lattice is None:
         return refine
     pairs = 4 * len(structure.site_of) ** 2 * diameter**3 / abs(np.linalg.det(structure.lattice))

@@ -1,15 +1,15 @@
-"""Pictures of a dataset: the fit, a table of sectors, each order's part, a simulation."""
+"""Pictures of a dataset: the fit, its sectors or scans, each order's part, a simulation."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from texdebye.models.numerics.arrays import Array
-from texdebye.report.canvas import DASHES, colour_bar, legend, limits, panel, sheet, write
+from texdebye.report import maps
+from texdebye.report.canvas import DASHES, legend, limits, panel, sheet
 from texdebye.report.numbers import indices
 from texdebye.report.traces import (
     BLUE,
@@ -19,10 +19,11 @@ from texdebye.report.traces import (
     INK,
     VERMILION,
     axis_labels,
-    chosen_sectors,
+    bridged,
+    chosen_rows,
     fit_traces,
-    gaps,
     line,
+    row_names,
     weightless,
 )
 from texdebye.results.records import Curves, DatasetResult, Mark
@@ -38,8 +39,8 @@ _LINES: dict[str, dict[str, Any]] = {
 
 
 def fit_figure(name: str, curves: Curves, dataset: DatasetResult) -> Figure:
-    if curves.azimuths is not None:
-        return _sector_figure(name, curves, dataset)
+    if row_names(curves):
+        return _rows_figure(name, curves, dataset)
     traces, (xlabel, ylabel) = fit_traces(curves), axis_labels(curves)
     strip = _MARK_ROW * len({mark.phase for mark in dataset.marks})
     figure = sheet(_PAGE, 5.1 + strip, _title(name, dataset))
@@ -58,15 +59,14 @@ def fit_figure(name: str, curves: Curves, dataset: DatasetResult) -> Figure:
 def simulation_figure(name: str, curves: Curves) -> Figure:
     figure = sheet(_PAGE, 4.2, f"{name}: simulated")
     axes = panel(figure, (_LEFT, _FOOT, _WIDTH, 3.0), *axis_labels(curves))
-    if curves.azimuths is None:
-        axes.plot(*line(curves.x, curves.calculated), color=BLUE)
-    else:
-        handles = []
-        for index, row in enumerate(chosen_sectors(curves.azimuths)):
+    if names := row_names(curves):
+        handles, calculated = [], bridged(curves.x, curves.calculated)
+        for index, row in enumerate(chosen_rows(curves)):
             look = {"color": COLOURS[index], "linestyle": DASHES[index]}
-            label = f"azimuth {curves.azimuths[row]:g}°"
-            handles += axes.plot(*line(curves.x, curves.calculated[row]), label=label, **look)
-        legend(axes, handles)
+            handles += axes.plot(*line(curves.x, calculated[row]), label=names[row], **look)
+        legend(axes, handles, 2 if curves.scans else 5)
+    else:
+        axes.plot(*line(curves.x, curves.calculated), color=BLUE)
     if len(curves.x) > 1:
         axes.set_xlim(curves.x[0], curves.x[-1])
     return figure
@@ -76,12 +76,15 @@ def orders_figure(name: str, curves: Curves) -> Figure:
     """One row for each order, all on one scale, under the curve that they are added to."""
     row: int | slice = slice(None)
     title = f"{name}: what each order of the texture adds"
-    if curves.azimuths is not None:
-        row = chosen_sectors(curves.azimuths)[0]
-        title += f", at azimuth {curves.azimuths[row]:g}°"
+    if names := row_names(curves):
+        row = chosen_rows(curves)[0]
+        title += f", at {names[row]}"
     hidden = np.where(weightless(curves)[row], np.nan, 0.0)
-    parts = {f"l = {order}": part[row] + hidden for order, part in sorted(curves.orders.items())}
-    total = curves.calculated[row] + hidden
+    parts = {
+        f"l = {order}": bridged(curves.x, part[row]) + hidden
+        for order, part in sorted(curves.orders.items())
+    }
+    total = bridged(curves.x, curves.calculated[row]) + hidden
     parts = {"l = 0": total - sum(parts.values())} | parts
     bands = [limits([part, np.zeros(1)] if i else [part]) for i, part in enumerate(parts.values())]
     least = sum(high - low for low, high in bands) / (3 * len(bands))  # room for a label
@@ -144,61 +147,25 @@ def _draw_marks(figure: Figure, bottom: float, x: Array, marks: list[Mark]) -> N
                 axes.text(mark.x, row + 0.85, indices(mark.hkl)[1:-1], ha="center", size=7)
 
 
-def _sector_figure(name: str, curves: Curves, dataset: DatasetResult) -> Figure:
-    assert curves.azimuths is not None
+def _rows_figure(name: str, curves: Curves, dataset: DatasetResult) -> Figure:
+    """A few sectors or scans as curves, above the maps of all."""
     traces, (xlabel, ylabel) = fit_traces(curves), axis_labels(curves)
-    strip = _MARK_ROW * len({mark.phase for mark in dataset.marks})
-    figure = sheet(_PAGE, 8.2 + strip, _title(name, dataset))
-    rows = chosen_sectors(curves.azimuths)
-    top = panel(figure, (_LEFT, 4.0, _WIDTH, 3.55 + strip), xlabel, f"{ylabel}, shifted")
+    strip, foot = _MARK_ROW * len({mark.phase for mark in dataset.marks}), maps.HEIGHT + _FOOT
+    figure = sheet(_PAGE, foot + 3.85 + strip, _title(name, dataset))
+    rows, names = chosen_rows(curves), row_names(curves)
+    top = panel(figure, (_LEFT, foot, _WIDTH, 3.2 + strip), xlabel, f"{ylabel}, shifted")
     low, high = limits([y[rows] for y in traces.values()])
     step, drawn = 0.6 * (high - low), []
     for place, row in enumerate(reversed(rows)):
         own = {key: y[row] for key, y in traces.items()}
         handles = _draw_traces(top, curves.x, own, place * step)
         drawn += [y + place * step for y in own.values()]
-        level = limits([own["calculated"][-len(curves.x) // 7 :]])[1] + (place + 0.08) * step
-        label = f"azimuth {curves.azimuths[row]:g}°"
-        top.text(0.99, level, label, transform=top.get_yaxis_transform(), ha="right")
+        tail = own["calculated"][np.isfinite(own["calculated"])]
+        level = limits([tail[-len(tail) // 4 :]])[1] + (place + 0.08) * step
+        top.text(0.99, level, names[row], transform=top.get_yaxis_transform(), ha="right")
     legend(top, handles)
     low, high = limits(drawn)
-    top.set_ylim(low - (high - low) * strip / 3.55, high + 0.15 * step)
-    _draw_marks(figure, 4.02, curves.x, dataset.marks)
-
-    observed, calculated = traces["observed"], traces["calculated"]
-    span = limits([np.nanquantile(observed, [0.001, 0.999])], 0)
-    reach = limits([np.nanquantile(abs(observed - calculated), [0.995]), np.zeros(1)], 0)[1]
-    maps = {
-        "observed": (observed, "viridis", span),
-        "calculated": (calculated, "viridis", span),
-        "observed − calculated": (observed - calculated, "RdBu_r", (-reach, reach)),
-    }
-    for index, (title, (values, colours, ends)) in enumerate(maps.items()):
-        left = _LEFT + 2.2 * index
-        axes = panel(figure, (left, 1.3, 2.1, 1.85), xlabel, None if index else "Azimuth (°)")
-        _draw_map(axes, curves.x, curves.azimuths, values, colours, ends)
-        write(figure, left + 1.05, 3.22, title, ha="center")
-        if index:
-            box = (_LEFT + 0.1, 0.55, 4.1, 0.12) if index == 1 else (left + 0.1, 0.55, 1.9, 0.12)
-            label = ylabel if index == 1 else "Difference"
-            colour_bar(figure, box, colormaps[colours], np.linspace(*ends, 129), label)
+    top.set_ylim(low - (high - low) * strip / 3.2, high + 0.15 * step)
+    _draw_marks(figure, foot + 0.02, curves.x, dataset.marks)
+    maps.draw_maps(figure, _LEFT, _WIDTH, curves, traces)
     return figure
-
-
-def _draw_map(
-    axes: Axes, x: Array, azimuths: Array, values: Array, colours: str, ends: tuple[float, float]
-) -> None:
-    """Resampled onto even pixels, as neither axis need be even. What was left out is grey."""
-    across = np.linspace(x[0], x[-1], 640)
-    columns = np.searchsorted((x[1:] + x[:-1]) / 2, across)
-    reach = np.median(np.diff(np.unique(azimuths))) / 2 if np.ptp(azimuths) else 0.5
-    up = np.linspace(azimuths.min() - reach, azimuths.max() + reach, 360)
-    distance = abs(up[:, None] - azimuths)
-    image = values[:, columns][distance.argmin(axis=1)]
-    image[distance.min(axis=1) > 1.5 * reach] = np.nan
-    for after in gaps(x):
-        image[:, (across > x[after - 1]) & (across < x[after])] = np.nan
-    shades = colormaps[colours].with_extremes(bad="#d0d0d0")
-    pixels = shades((image - ends[0]) / (ends[1] - ends[0]), bytes=True)
-    extent = (x[0], x[-1], up[0], up[-1])
-    axes.imshow(pixels, aspect="auto", origin="lower", extent=extent, interpolation="none")

@@ -75,8 +75,11 @@ def plans(result: FitRecord) -> Iterator[Plan]:
 def _of_dataset(result: FitRecord, name: str) -> Iterator[Plan]:
     curves = result.curves[name]
     caption = "The fit and its difference from the data."
-    if curves.azimuths is not None:
-        caption = "Some sectors as curves, and all of them as maps."
+    if curves.azimuths is not None or curves.scans:
+        what = "scans" if curves.azimuths is None else "sectors"
+        caption = (
+            f"Some {what} as curves, and all of them as maps, which are grey where no data are."
+        )
     if curves.untextured is not None:
         caption += " 'Untextured' is the best fit of a random powder."
     if empty := int(weightless(curves).sum()):

@@ -82,8 +82,8 @@ def _plot(curves: Curves, dataset: DatasetResult) -> dict[str, Any]:
         "gaps": np.searchsorted(kept, after).tolist(),
         "curves": [[name, _packed(y[:, kept] / scale)] for name, y in named.items()],
         "scale": scale,
-        "azimuths": None if curves.azimuths is None else curves.azimuths.tolist(),
-        "sector": 0 if curves.azimuths is None else traces.chosen_sectors(curves.azimuths)[0],
+        "rows": traces.row_names(curves),
+        "sector": traces.chosen_rows(curves)[0],
         "xlabel": xlabel,
         "ylabel": ylabel,
         "marks": [

@@ -53,7 +53,7 @@ def print_description(console: Console, description: Mapping[str, Any]) -> None:
     if "kind" in main:
         main["kind"] = main["kind"] or "not stated: set 'kind' in the job"
         main["wavelengths"] = (
-            ", ".join(f"{w:.7g} Å ({s:.0%})" for w, s in main["wavelengths"] or ()) or None
+            ", ".join(f"{w:.7g} Å ({s:.0%})" for w, s in main.get("wavelengths") or ()) or None
         )
     print_table(console, description["file"], fact_rows(main))
     print_table(console, "Header", fact_rows(description.get("facts", {})))

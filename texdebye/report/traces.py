@@ -39,7 +39,7 @@ def weightless(curves: Curves) -> Array:
 
 
 def fit_traces(curves: Curves) -> dict[str, Array]:
-    """The curves of a fit by their names, each with NaN at the weightless points."""
+    """The curves of a fit by their names, each with NaN in its gaps and at weightless points."""
     named = {
         "observed": curves.observed,
         "background": curves.background,
@@ -47,7 +47,25 @@ def fit_traces(curves: Curves) -> dict[str, Array]:
         "calculated": curves.calculated,
     }
     empty = weightless(curves)
-    return {name: np.where(empty, np.nan, y) for name, y in named.items() if y is not None}
+    return {
+        name: np.where(empty, np.nan, bridged(curves.x, y))
+        for name, y in named.items()
+        if y is not None
+    }
+
+
+def bridged(x: Array, curves: Array) -> Array:
+    """Filled in where a row only lacks the points of other rows' grids, and has no gap."""
+    if not np.isnan(curves).any():
+        return curves
+    filled = np.array(curves, ndmin=2)
+    for row in filled:
+        own = np.flatnonzero(~np.isnan(row))
+        if len(own) > 1:
+            row[:] = np.interp(x, x[own], row[own], np.nan, np.nan)
+            for after in gaps(x[own]):
+                row[own[after - 1] + 1 : own[after]] = np.nan
+    return filled.reshape(curves.shape)
 
 
 def gaps(x: Array) -> Array:
@@ -77,8 +95,20 @@ def line(x: Array, y: Array, most: int = 6000) -> tuple[Array, Array]:
     return np.insert(x[kept], breaks, np.nan), np.insert(y[kept], breaks, np.nan)
 
 
-def chosen_sectors(azimuths: Array, count: int = 4) -> list[int]:
-    """Rows that span the angles to the sample axis, on which alone a sector's curve depends."""
+def row_names(curves: Curves) -> list[str]:
+    """Of its sectors or scans; empty for a single curve."""
+    azimuths = [] if curves.azimuths is None else [f"azimuth {a:.4g}°" for a in curves.azimuths]
+    if curves.scans and azimuths:
+        return [", ".join(pair) for pair in zip(curves.scans, azimuths, strict=True)]
+    return list(curves.scans or azimuths)
+
+
+def chosen_rows(curves: Curves, count: int = 4) -> list[int]:
+    """Scans from first to last, or sectors that span a quarter of the circle."""
+    if curves.scans or curves.azimuths is None:
+        last = len(curves.scans or [0]) - 1
+        return list(dict.fromkeys(np.linspace(0, last, count).round().astype(int).tolist()))
+    azimuths = curves.azimuths
     folded = 90 - abs(azimuths % 180 - 90)
     wanted = np.linspace(folded.min(), folded.max(), count)
     distance = abs(wanted[:, None] - folded) + 1e-6 * abs(azimuths - 45)

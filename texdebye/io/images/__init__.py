@@ -18,11 +18,10 @@ from texdebye.io.images.waves import wave_notices
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.numerics.arrays import Array
 
-__all__ = ["ImageReader", "describe_frame", "is_image", "read_image"]
+__all__ = ["ImageReader", "is_image", "read_image"]
 
 SECTORS = 36
 _ENOUGH_FOR_WAVES = 8  # sectors
-_SHOWN = ("exposure_time", "count_time", "exposure", "title", "date", "time")
 
 
 def read_image(
@@ -48,30 +47,6 @@ def read_image(
         for source in (image, calibration, mask, dark, flat)
     )
     return ImageReader(calibration, mask, dark, flat, sectors, bin_width, kind).read(image, scan)
-
-
-def describe_frame(path: Path, number: int | str | None = None) -> dict[str, Any] | None:
-    """What an image says with no calibration, ready for JSON. None for a saved integration."""
-    if saved.from_hdf5(path, number or 1):
-        return None
-    frame = read_frame(path, number)
-    if saved.is_integration(frame):
-        return None
-    dead = dead_pixels(frame)
-    good = frame.pixels[~dead]
-    return {
-        "file": str(path),
-        "kind": "image",
-        "shape": list(frame.pixels.shape),
-        "frames": frame.frames,
-        "points": int(good.size),
-        "dead_pixels": int(dead.sum()),
-        "pixel_type": str(frame.pixels.dtype),
-        "lowest": float(good.min()) if good.size else None,
-        "highest": float(good.max()) if good.size else None,
-        "facts": _header_facts(frame),
-        "warnings": [],
-    }
 
 
 @dataclass
@@ -167,7 +142,7 @@ class ImageReader:
                 wavelengths=((length, 1.0),) if length else None,
                 azimuths=pixel_map.azimuths,
                 source=frame.source,
-                facts=facts | _header_facts(frame),
+                facts=facts | frame.facts,
                 sector_width=360 / sectors,
                 bin_width=pixel_map.step,
             )
@@ -227,8 +202,3 @@ def _trimmed(pattern: Pattern) -> Pattern:
     sigma = None if pattern.sigma is None else pattern.sigma[rows, kept]
     x, y = pattern.x[kept], pattern.y[rows, kept]
     return replace(pattern, x=x, y=y, sigma=sigma, azimuths=pattern.azimuths[rows])
-
-
-def _header_facts(frame: Frame) -> dict[str, str | float]:
-    header = {key.lower(): value.strip()[:200] for key, value in frame.header.items()}
-    return {key: header[key] for key in _SHOWN if header.get(key) and "Unknown" not in header[key]}

@@ -22,6 +22,7 @@ _HDF5 = b"\x89HDF"
 _SIGNATURES = (*_TIFF, b"###CBF", b"FORMAT :", b"R-AXIS", b"ESPERANTO", b"M\0\0\0A\0\0\0S\0\0\0K")
 _HEADER = re.compile(rb"\s*\{\s*(?:EDF_|HEADER_BYTES|HeaderID|ByteOrder|Dim_1)", re.I)
 _SUFFIX = re.compile(r"\.(?:tiff?|edf|azim|cbf|mccd|mar\d{3,4}|ge[1-5]|dm3)(?:\.gz|\.bz2)?$", re.I)
+_SHOWN = ("exposure_time", "count_time", "exposure", "title", "date", "time")
 _SMALLEST_SIDE = 16  # a narrower array is a table of curves
 _MARKERS = 3  # up to this many distinct negative values are flags; more are noise about a dark
 _SURELY_LIT = 30.0  # counts in a line of pixels that are not zero by chance
@@ -33,6 +34,11 @@ class Frame:
     source: str
     header: dict[str, str] = field(default_factory=dict)
     frames: int = 1  # in its file
+
+    @property
+    def facts(self) -> dict[str, str | float]:
+        header = {key.lower(): value.strip()[:200] for key, value in self.header.items()}
+        return {key: header[key] for key in _SHOWN if header.get(key, "Unknown")[:7] != "Unknown"}
 
 
 def is_image(path: Path) -> bool:

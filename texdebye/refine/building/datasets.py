@@ -19,7 +19,7 @@ from texdebye.refine.building.backgrounds import (
     declare_backgrounds,
     row_backgrounds,
 )
-from texdebye.refine.building.orientations import dataset_geometry
+from texdebye.refine.building.orientations import dataset_geometry, row_labels
 from texdebye.refine.building.points import blank_at, select_points, with_noise_of
 from texdebye.refine.building.polarisation import without_polarisation
 from texdebye.refine.building.radiation import Beam, read_beam
@@ -155,7 +155,7 @@ class DatasetBuilder(DatasetSection):
             beam.spectrum,
             self.settings,
             tuple(self.notices),
-            points.labels,
+            row_labels(points),
             row_backgrounds(self, backgrounds, sigma),
         )
 

@@ -43,6 +43,14 @@ def dataset_geometry(section: DatasetSection, points: Pattern) -> Geometry | Non
     return geometry
 
 
+def row_labels(points: Pattern) -> tuple[str, ...] | None:
+    """As in 'a.xy (tilt 30, rotation 45)'."""
+    if points.labels is None or points.geometries is None:
+        return None
+    angles = (describe_geometry(Angles.model_validate(written)) for written in points.geometries)
+    return tuple(f"{label} ({words})" for label, words in zip(points.labels, angles, strict=True))
+
+
 def _unstated(section: DatasetSection, points: Pattern) -> Geometry | None:
     phases = section.table.job.spec.phases.values()
     textured = any(phase.texture and phase.texture.order != 0 for phase in phases)

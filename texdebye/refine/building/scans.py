@@ -51,7 +51,7 @@ def read_listed(
             raise job.error((*keys[:2], key), f"each scan has its own '{key}'", "Remove this one.")
     if isinstance(written, str):
         with job.at(*keys):
-            return read_table(job, reader, locate(keys, written))
+            return read_table(reader, locate(keys, written), needs_rotation(job))
     listed = [
         _Listed(
             entry,
@@ -62,32 +62,32 @@ def read_listed(
         for index, entry in enumerate(written or ())
     ]
     with job.at(*keys):
-        return _joined(job, reader, listed, name), []
+        return _joined(reader, listed, name, needs_rotation(job)), []
 
 
-def read_table(job: Job, reader: DataReader, path: Path) -> tuple[Pattern, list[Path]]:
+def read_table(reader: DataReader, path: Path, turns: bool) -> tuple[Pattern, list[Path]]:
     """From a table of angles, or from a file of scans that knows them."""
     if (rows := read_angle_table(path)) is None:
-        return _joined(job, reader, [_Listed(ScanEntry(), path, None, None)], str(path)), []
+        return _joined(reader, [_Listed(ScanEntry(), path, None, None)], str(path), turns), []
     listed = []
     for line, cells in rows:
         angles = {key: cells.pop(key) for key in ANGLES if key in cells}
         entry = ScanEntry.model_validate(cells | {"geometry": angles or None})
         with (row := _Listed(entry, None, path, f"line {line}")).blamed():
             listed.append(replace(row, source=resolve_path(entry.file, path.parent)))
-    return _joined(job, reader, listed, str(path)), [row.source for row in listed]
+    return _joined(reader, listed, str(path), turns), [row.source for row in listed]
 
 
-def _joined(job: Job, reader: DataReader, listed: list[_Listed], source: str) -> Pattern:
+def needs_rotation(job: Job) -> bool:
+    """Whether turning the sample about its normal changes the model. Below, that is `turns`."""
+    textures = [phase.texture for phase in job.spec.phases.values() if phase.texture]
+    return any(getattr(t, "sample_symmetry", "inf/m") != "inf/m" for t in textures)
+
+
+def _joined(reader: DataReader, listed: list[_Listed], source: str, turns: bool) -> Pattern:
     if not 0 < len(listed) <= limits.SCANS:
         problem = f"{len(listed):,} scans are listed"
         raise InputError(problem, f"Give from 1 to {limits.SCANS:,}.")
-    textures = [phase.texture for phase in job.spec.phases.values() if phase.texture]
-    turns = any(
-        getattr(texture, "sample_symmetry", "inf/m") != "inf/m"
-        or getattr(texture, "axis_tilt", None)
-        for texture in textures
-    )
     parts: list[Part] = []
     alike: dict[Any, list[tuple[Part, _Listed]]] = {}
     files: dict[Any, _Listed] = {}
@@ -126,7 +126,6 @@ def _parts(reader: DataReader, row: _Listed, name: str, turns: bool) -> Iterator
 
 
 def _own_angles(pattern: Pattern, label: str, turns: bool) -> tuple[Angles, Pattern]:
-    """`turns` says that the model depends on the sample's rotation."""
     angles = {key: pattern.facts[key] for key in ANGLES if key in pattern.facts}
     note = str(pattern.facts.get("angles_note", ""))
     if not angles.keys() & {"tilt", "incidence"} or (turns and "rotation" not in angles):
