@@ -4,7 +4,9 @@ import json
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from texdebye.cli import app
 from texdebye.errors import InputError
 from texdebye.io.inspection import describe_file
 
@@ -37,3 +39,20 @@ def test_reads_as_expected(name):
 def test_a_correction_already_made_is_known():
     facts = describe_file(FOLDER / "pyfai_polarisation_corrected.dat")["facts"]
     assert (facts["polarisation"], facts["polarisation_factor"]) == ("corrected", 0)
+
+
+def test_inspect_and_init_take_the_keys_of_a_file(tmp_path):
+    def run(*words):
+        return CliRunner().invoke(app, list(map(str, words)))
+
+    flags = ["--columns", "2,3", "--x-unit", "theta"]
+    found = json.loads(run("inspect", FOLDER / "pandas_index.csv", "--json", *flags).output)
+    assert (found["kind"], found["x_min"]) == ("two-theta", 40)
+    assert run("inspect", FOLDER / "pandas_index.csv", "--columns", "a,b").exit_code == 2
+
+    job = tmp_path / "job.yaml"
+    init = ["init", FOLDER / "hexagonal_axes_hr.cif", FOLDER / "keen_total.gr", "--qmax", 20]
+    assert "--convention keen" in " ".join(run(*init, "-o", job).output.split())
+    flags = ["--convention", "keen", "--columns", "1,2", "--x-unit", "A"]
+    assert run(*init, "-o", job, *flags).exit_code == 0
+    assert all(line in job.read_text() for line in ("convention: keen", "[1, 2]", "x_unit: A"))

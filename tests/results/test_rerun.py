@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ase.build import bulk
 from fitted import noisy_job, plain_fit, rod, rod_fit, sector_fit
 
 import texdebye
-from texdebye.errors import TexdebyeWarning
 from texdebye.models.crystal.structure import Site, Structure
 from texdebye.report.saving import save_result
 
@@ -69,13 +69,40 @@ def test_a_pattern_that_was_read_in_nanometres_keeps_its_range(tmp_path):
     assert_runs_again(texdebye.fit(job), tmp_path)
 
 
-def test_uncertainties_that_a_table_cannot_hold_are_owned_up_to(tmp_path):
-    result = sector_fit()
-    pattern = result.embedded["d.input.dat"]
-    embedded = result.embedded | {"d.input.dat": replace(pattern, sigma=np.ones_like(pattern.y))}
-    with pytest.warns(TexdebyeWarning, match="cannot hold uncertainties"):
-        save_result(replace(result, embedded=embedded), tmp_path, report=False)
-    assert "cannot hold uncertainties" in (tmp_path / "refined.yaml").read_text()
+@pytest.mark.parametrize("kind", ["iq", "two-theta"])
+def test_sectors_keep_their_uncertainties_and_gaps(tmp_path, kind):
+    grid = [1, 4, 0.1] if kind == "iq" else [10, 40, 1]
+    dataset = {"kind": kind, "grid": grid, "wavelength": 1.0, "azimuths": [0, 45, 90]}
+    dataset |= {"polarisation": "none"} if kind == "two-theta" else {}
+    job = noisy_job({"p": rod()}, dataset | {"geometry": "sectors"}, refine=["scale"])
+    x, y = job["datasets"]["d"]["data"]
+    y[1, 7] = np.nan
+    job["datasets"]["d"]["data"] = [x, y, np.random.default_rng(0).uniform(50, 90, y.shape)]
+    result = texdebye.fit(job)
+    assert result.summary.datasets["d"].points == y.size - 1
+    assert_runs_again(result, tmp_path)
+    again = texdebye.fit(tmp_path / "moved" / "refined.yaml")
+    codes = [{note.code for note in fit.summary.warnings} for fit in (result, again)]
+    assert codes[1] <= codes[0] - {"missing-values"}
+
+
+def test_keens_g_gives_the_true_size_and_is_converted_once(tmp_path):
+    nickel = {"structure": bulk("Ni", a=3.52), "u_iso": 0.008}
+    phases = {"p": nickel | {"shape": {"kind": "sphere", "diameter": 25}}}
+    dataset = {"kind": "gr", "qmin": 0.5, "qmax": 25, "radiation": "neutron"}
+    curve = texdebye.simulate(
+        {"phases": phases, "datasets": {"d": dataset | {"grid": [0.1, 15, 0.05]}}}
+    )["d"]
+    density = 4 / 3.52**3
+    dataset["data"] = [curve.x, 1.06 * curve.calculated / (4 * np.pi * density * curve.x)]
+    phases["p"]["shape"]["diameter"] = 20
+    job = {"phases": phases, "datasets": {"d": dataset}, "refine": ["scale"]}
+    assert "keen-convention" in [note.code for note in texdebye.fit(job).summary.warnings]
+    dataset |= {"convention": "keen", "number_density": density, "mean_b_squared": 1.06}
+    result = texdebye.fit(job | {"refine": ["scale", "size"]})
+    values = {name: found.value for name, found in result.summary.parameters.items()}
+    assert (values["p.diameter"], values["d.scale"]) == pytest.approx((25, 1), rel=1e-3)
+    assert_runs_again(result, tmp_path)
 
 
 def test_nearby_inputs_are_relative_and_far_ones_absolute(tmp_path):

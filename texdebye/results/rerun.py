@@ -1,7 +1,6 @@
 """refined.yaml, with files for the inputs that came as Python objects."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from pathlib import Path
@@ -10,8 +9,8 @@ from typing import Any
 import gemmi
 import numpy as np
 
-from texdebye.errors import TexdebyeWarning
 from texdebye.io.images.writing import image_bytes, integration_bytes
+from texdebye.io.patterns.writing import pattern_text
 from texdebye.io.structures.sites import group_sites, with_unique_labels
 from texdebye.io.structures.source import Source
 from texdebye.io.structures.species import Species
@@ -19,7 +18,7 @@ from texdebye.job.files import job_text
 from texdebye.models.crystal.composition import symbol
 from texdebye.models.crystal.structure import Site, Structure, cell_from_lattice
 from texdebye.models.measurement.pattern import Pattern
-from texdebye.results.curves import SIGNATURE, rows
+from texdebye.results.curves import SIGNATURE
 from texdebye.results.records import FitRecord
 
 JOB = "refined.yaml"
@@ -32,7 +31,6 @@ def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, st
     """The job and each embedded input. `locate` says how to write a file's path."""
     job = deepcopy(result.summary.refined_job)
     files: dict[str, str | bytes] = {}
-    comments = ["The job at its refined values. Fit it to go on from there."]
     for section, key in _sources(job):
         name = section[key]
         source = result.embedded.get(name)
@@ -49,18 +47,13 @@ def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, st
             section[key] = name = str(Path(name).with_suffix(".edf"))
             files[name] = integration_bytes(source)
         elif isinstance(source, Pattern):
-            files[name] = _pattern_text(source)
+            files[name] = f"{SIGNATURE}: data that were given as arrays\n{pattern_text(source)}"
             if key == "file":
                 _allow_for_conversions(section, source)
-            if key == "file" and source.azimuths is not None and source.sigma is not None:
-                comments.append(
-                    f"{name}: a table of azimuths cannot hold uncertainties, so {JOB} weighs "
-                    "these points otherwise than the fit did."
-                )
-                warnings.warn(comments[-1], TexdebyeWarning, stacklevel=5)
         else:
             section[key] = locate(name)
-    return files | {JOB: "".join(f"# {line}\n" for line in comments) + job_text(job)}
+    comment = "# The job at its refined values. Fit it to go on from there.\n"
+    return files | {JOB: comment + job_text(job)}
 
 
 def _sources(job: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
@@ -81,17 +74,6 @@ def seen_from(folder: Path, file: str) -> str:
         if path.is_relative_to(near):
             return Path(os.path.relpath(path, folder)).as_posix()
     return str(path)
-
-
-def _pattern_text(pattern: Pattern) -> str:
-    header = f"{SIGNATURE}: data that were given as arrays\n"
-    if pattern.azimuths is None:
-        columns = [pattern.x, pattern.y] + ([] if pattern.sigma is None else [pattern.sigma])
-        return f"{header}# {'  '.join(['x', 'y', 'sigma'][: len(columns)])}\n{rows(columns, '%r')}"
-    wavelength = pattern.wavelengths[0][0] if pattern.wavelengths else np.nan
-    return header + rows(
-        [np.r_[wavelength, pattern.azimuths], np.vstack([pattern.x, pattern.y])], "%r"
-    )
 
 
 def _allow_for_conversions(dataset: dict[str, Any], pattern: Pattern) -> None:

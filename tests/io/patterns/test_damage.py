@@ -59,7 +59,8 @@ def check(path):
         return
     for pattern in patterns:
         assert np.all(np.diff(pattern.x) > 0)
-        assert np.isfinite(pattern.y).all()
+        present = np.isfinite(pattern.y)
+        assert present.all() if pattern.azimuths is None else present.any(axis=0).all()
         assert pattern.y.shape[-1] == len(pattern.x)
         assert pattern.sigma is None or np.all((pattern.sigma > 0) & np.isfinite(pattern.sigma))
         json.dumps(describe_pattern(pattern), allow_nan=False)

@@ -33,12 +33,16 @@ def to_pattern(scan: Scan, source: str, kind: str | None, x_unit: str | None) ->
     convert_to_q(scan)
     _drop_unusable(scan)
     _convert_units(scan)
-    _mend_sigma(scan)
     _sort(scan)
+    gaps = _fill_gaps(scan)
+    _mend_sigma(scan)
     _merge_repeats(scan)
     _check_result(scan)
     check_wavelengths(scan)
     question_conventions(scan)
+    for values in () if gaps is None else (scan.y, scan.sigma):
+        if values is not None:
+            values[gaps] = np.nan
     return Pattern(
         x=scan.x,
         y=scan.y,
@@ -94,7 +98,10 @@ def _keep(scan: Scan, points: np.ndarray) -> None:
 
 
 def _drop_unusable(scan: Scan) -> None:
-    finite = np.isfinite(scan.x) & np.isfinite(np.atleast_2d(scan.y)).all(axis=0)
+    known = np.isfinite(np.atleast_2d(scan.y))
+    # A sector may lack a point, unless repeated x are to be averaged.
+    repeats = len(np.unique(scan.x)) < len(scan.x)
+    finite = np.isfinite(scan.x) & (known.all(axis=0) if repeats else known.any(axis=0))
     if not finite.all():
         scan.notice(
             "missing-values",
@@ -140,6 +147,16 @@ def _convert_units(scan: Scan) -> None:
     if scan.minus_one and scan.kind == "sq":
         scan.y = scan.y + 1
         scan.notice("s-minus-one-converted", "The header says S(Q) − 1, so 1 was added.")
+
+
+def _fill_gaps(scan: Scan) -> np.ndarray | None:
+    """Where sectors lack points. They hold a harmless value while the rest is checked."""
+    if not (gaps := ~np.isfinite(scan.y)).any():
+        return None
+    scan.y = np.where(gaps, scan.y[~gaps].max(), scan.y)
+    if scan.sigma is not None:
+        scan.sigma = np.where(gaps, np.fmax.reduce(scan.sigma[~gaps]), scan.sigma)
+    return gaps
 
 
 def _mend_sigma(scan: Scan) -> None:

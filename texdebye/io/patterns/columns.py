@@ -75,8 +75,8 @@ def _checked(columns: Sequence[int], width: int) -> list[int]:
 
 def _x_column(block: Block, names: list[str] | None) -> int:
     found = [(index, x) for index, name in enumerate(names or []) if (x := labels.x_label(name))]
-    if exports.is_gsas2(names):
-        return 0
+    if names and exports.is_gsas2(names):
+        return [name.lower() for name in names].index("x")
     if found:
         return next((index for index, x in found if x.axis), found[0][0])
     if exports.has_row_index(block):
@@ -150,7 +150,7 @@ def _fill(
     x_name, y_name = axis_titles(lines, text) or ((names[x], names[y]) if names else ("", ""))
     if exports.is_gsas2(names):
         exports.read_gsas2_settings(scan, text)
-        x_name = x_name if x else "2theta"
+        x_name = "2theta" if x_name.lower() == "x" else x_name
     read_meaning(scan, x_name, y_name, text, suffix)
     note_header(scan, text, y_name)
     scan.y = values[:, y]

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 from texdebye import limits
 from texdebye.errors import InputError
+from texdebye.io.patterns.scan import check_points
 from texdebye.io.text import decode
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
@@ -62,16 +63,22 @@ class Archive:
 
     def text(self, name: str) -> str:
         member = self._zip.getinfo(name)
+        parts = []
         try:
             # Only these methods are unpacked piecemeal, so that a false size does no harm.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("its compression is not the instrument's")
             with self._zip.open(member) as stream:
-                data = stream.read(member.file_size + 1)
+                lines = 0
+                while piece := stream.read(2**20):
+                    parts.append(piece)
+                    if (lines := lines + piece.count(b"\n")) > limits.POINTS:
+                        break
         except _DAMAGE as error:
             raise InputError(f"cannot be unpacked ({error})", _AGAIN, place=name) from None
+        check_points(lines)
         try:
-            return decode(data, name)
+            return decode(b"".join(parts), name)
         except InputError as error:
             raise InputError(error.problem, _AGAIN, place=name) from None
 

@@ -44,7 +44,9 @@ def note_header(scan: Scan, text: str, y_name: str) -> None:
 
 def question_form(scan: Scan) -> None:
     """Warn of a curve that is not our G(r) or F(Q), and name it in the fact `convention`."""
-    if scan.y.ndim > 1 or not (scan.axis == "r" or scan.kind in ("fq", "sq")):
+    if "converted_from" in scan.facts or scan.y.ndim > 1:
+        return
+    if not (scan.axis == "r" or scan.kind in ("fq", "sq")):
         return
     hint = scan.hinted_convention
     if scan.axis == "r":

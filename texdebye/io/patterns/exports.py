@@ -8,28 +8,30 @@ from texdebye.errors import Notice
 from texdebye.io.patterns.scan import Scan, needs_conversion, optional_number
 from texdebye.io.patterns.table import Block
 
-_GSAS2_COLUMNS = ["x", "y_obs", "weight"]
-
 
 def drop_numbered_header(block: Block, lines: list[str]) -> None:
     """pandas names columns 0, 1, … unless told otherwise, which looks like a row of data."""
-    cells = re.split("[,;\t ]", lines[block.lines[0]].replace('"', "").rstrip())
-    numbered = cells[1:] if cells[0] == "" else cells
-    if numbered != [str(number) for number in range(len(numbered))] or len(block.lines) < 4:
+    first = block.values[0]
+    indexed = bool(np.isnan(first[0]))
+    names = first[1:] if indexed else first
+    if len(block.lines) < 4 or not np.array_equal(names, np.arange(len(names))):
         return
     x = block.values[1:3, 0]
-    if cells[0] and x[0] > 0 and np.isclose(2 * x[0], x[1]):  # it may as well be the point at 0
+    if not indexed and x[0] > 0 and x[0] < 2 * abs(x[1] - x[0]):  # it may be the point at 0
+        if not re.fullmatch(r'[\d\s,;"]+', lines[block.lines[0]]):
+            return
         message = f"Line {block.lines[0] + 1} was taken for the names of the columns."
         block.notices.append(Notice("lines-ignored", message))
-    block.header = [*block.header, ",".join(cells)]
+    block.header = [*block.header, ",0" if indexed else "0"]
     block.values, block.lines = block.values[1:], block.lines[1:]
 
 
 def has_row_index(block: Block) -> bool:
     """Whether the first column only numbers the rows, and x is in the second."""
-    if block.values.shape[1] < 3 or len(block.values) < 5:
+    values = block.values[np.isfinite(block.values[:, :2]).all(axis=1)]
+    if values.shape[1] < 3 or len(values) < 5:
         return False
-    index, steps = block.values[:, 0], np.diff(block.values[:, 1])
+    index, steps = values[:, 0], np.diff(values[:, 1])
     if np.any(index % 1) or not (np.all(steps > 0) or np.all(steps < 0)):
         return False
     last = next((line for line in reversed(block.header) if line.strip()), "x")
@@ -40,7 +42,7 @@ def has_row_index(block: Block) -> bool:
 
 
 def is_gsas2(names: list[str] | None) -> bool:
-    return [name.lower() for name in (names or [])[:3]] == _GSAS2_COLUMNS
+    return {"x", "y_obs", "weight"} <= {name.lower() for name in names or []}
 
 
 def read_gsas2_settings(scan: Scan, text: str) -> None:

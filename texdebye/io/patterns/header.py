@@ -47,6 +47,8 @@ def read_settings(scan: Scan, text: str) -> None:
         qdamp=number(text, "qdamp"),
         qbroad=number(text, "qbroad"),
     )
+    if form := re.search(r"^# converted from = (.*)", text, re.M):  # so that it is done only once
+        scan.record(converted_from=form[1])
     if composition := re.search(r"^\W*composition[ \t]*=(.*)", text, re.I | re.M):
         scan.record(composition=composition[1])
     for value, unit in quantities(text, "temp|temperature")[:1]:

@@ -71,9 +71,7 @@ def read_rasx(archive: Archive) -> list[Scan]:
         if (name := documents.get(member.lower())) is None:
             raise InputError("the scan's conditions are missing", "Export it again.", place=member)
         keys = _rasx_header(parse_xml(archive.text(name), name))
-        text = archive.text(member)
-        check_points(text.count("\n"))
-        scans.append(_read_scan("Rigaku RASX", keys, text.split("\n")))
+        scans.append(_read_scan("Rigaku RASX", keys, archive.text(member).split("\n")))
     return scans
 
 

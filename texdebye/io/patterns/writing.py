@@ -22,5 +22,7 @@ def pattern_text(pattern: Pattern) -> str:
         header.append(f"polarisation corrected = {state == 'corrected'}")
     if (factor := pattern.facts.get("polarisation_factor")) is not None:
         header.append(f"polarisation factor = {factor}")
+    if form := pattern.facts.get("converted_from"):
+        header.append(f"converted from = {form}")
     lines = [f"# {line}" for line in [*header, "  ".join(kept)]]
     return "\n".join([*lines, *(" ".join(map(repr, row)) for row in table.tolist()), ""])

@@ -110,9 +110,17 @@ class Dataset(Image, Instrument):
     """Which scan of the file, by number or name."""
     columns: list[Whole] | None = None
     """[x, y] or [x, y, sigma], counted from 1."""
-    x_unit: Literal["1/A", "1/nm", "A", "nm", "deg"] | None = None
+    x_unit: Literal["1/A", "1/nm", "A", "nm", "deg", "theta"] | None = None
     s_minus_one: bool = False
     """The file holds S − 1 in place of S."""
+    convention: (
+        Literal["standard", "keen", "differential", "total", "pair-correlation", "rdf"] | None
+    ) = None
+    """The form of G(r) or F(Q) that the file holds, which is converted to the standard one."""
+    number_density: Positive | None = None
+    """For a conversion, in atoms/Å³."""
+    mean_b_squared: Positive | None = None
+    """For a conversion: the square of the mean scattering length, in barns."""
     kind: Kind | None = None
     geometry: Geometry | None = None
     azimuths: Annotated[list[Number], BeforeValidator(as_list)] | None = None

@@ -35,7 +35,9 @@ _ONLY_FOR = {
 }
 _SETTLES = {  # the readers' warnings that a key of the job answers
     "slit": ["slit-unknown"],
+    "radiation": ["radiation-assumed"],
     "s_minus_one": ["s-tends-to-zero"],
+    "small_angle": ["other-convention"],  # G(r) with its small-angle part rises as T(r) does
     "wavelength": [
         "placeholder-wavelength",
         "several-wavelengths",

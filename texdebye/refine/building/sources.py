@@ -10,6 +10,7 @@ from texdebye import limits
 from texdebye.errors import InputError
 from texdebye.io.images import ImageReader, is_image
 from texdebye.io.patterns import pattern_from_arrays, read_pattern, read_scans
+from texdebye.io.patterns.conventions import converted
 from texdebye.job.schema import datasets as schema
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.refine.building.optics import read_spectrum
@@ -28,14 +29,20 @@ class DataReader:
         if holds_image(source):
             return self.images.read(source, scan, name)
         if isinstance(source, Path):
-            return read_pattern(source, scan=scan, **self._options)
-        return as_pattern(source, self.spec, name)
+            return self._standard(read_pattern(source, scan=scan, **self._options))
+        return self._standard(as_pattern(source, self.spec, name))
 
     def each(self, source: Any, scan: int | str | None, name: str) -> list[Pattern]:
         """Every scan of a file, unless `scan` chooses one."""
         if scan is None and isinstance(source, Path) and not is_image(source):
-            return read_scans(source, **self._options)
+            return list(map(self._standard, read_scans(source, **self._options)))
         return [self.one(source, scan, name)]
+
+    def _standard(self, pattern: Pattern) -> Pattern:
+        spec = self.spec
+        if spec.s_minus_one and spec.convention == "keen":
+            raise InputError("'convention: keen' adds the 1 itself", "Remove 's_minus_one'.")
+        return converted(pattern, spec.convention, spec.number_density, spec.mean_b_squared)
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -63,13 +70,15 @@ def as_pattern(data: Any, spec: schema.Dataset, name: str) -> Pattern:
         return replace(data, kind=spec.kind or data.kind)
     if not isinstance(data, list | tuple | np.ndarray) or len(data) not in (2, 3):
         raise InputError("this is no pattern", "Give a file name, or [x, y] or [x, y, sigma].")
-    if spec.x_unit in ("nm", "1/nm"):
-        raise InputError("arrays are taken in Å or 1/Å", "Convert them, and remove 'x_unit'.")
+    if spec.x_unit in ("nm", "1/nm", "theta"):
+        raise InputError("arrays are taken in Å, 1/Å or 2θ", "Convert them, and remove 'x_unit'.")
     return pattern_from_arrays(*data, kind=spec.kind, azimuths=spec.azimuths, source=name)
 
 
 def grid_pattern(spec: schema.Dataset) -> Pattern:
     assert spec.grid is not None
+    if spec.convention not in (None, "standard"):
+        raise InputError("a simulation gives the standard G(r) and F(Q)", "Remove 'convention'.")
     start, stop, step = spec.grid
     if not (0 <= start < stop and step > 0):
         raise InputError(
