@@ -41,7 +41,9 @@ def chosen(record: Any) -> dict[str, Any]:
     """The fields of a dataclass, or of a section of a job, that differ from their defaults."""
     if isinstance(record, BaseModel):
         known = type(record).model_fields
-        defaults = {name: f.get_default(call_default_factory=True) for name, f in known.items()}
+        defaults = {
+            n: f.get_default(call_default_factory=True, validated_data={}) for n, f in known.items()
+        }
     else:
         defaults = {
             f.name: f.default if f.default_factory is MISSING else f.default_factory()
