@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOW := $(VENV)-lowest
 
-.PHONY: demo test lint schema figures
+.PHONY: demo test lint lowest schema figures
 
 demo: $(VENV)/.plain  ## fit the shipped example
 	$(BIN)/texdebye example pbs-rod demo
@@ -16,6 +17,17 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+lowest:  ## install with every dependency at its lower bound, and fit the examples
+	$(PYTHON) -m venv $(LOW)
+	$(LOW)/bin/python .ci/lowest.py > $(LOW)/pins.txt
+	$(LOW)/bin/python -m pip install --quiet --no-compile --requirement $(LOW)/pins.txt .
+	rm -rf $(LOW)/examples
+	for name in pbs-rod zno-film; do \
+	  $(LOW)/bin/texdebye example $$name $(LOW)/examples/$$name && \
+	  TEXDEBYE_CACHE=$(LOW)/examples/cache $(LOW)/bin/texdebye fit $(LOW)/examples/$$name/job.yaml || exit 1; \
+	done
+	@echo "The examples fit at the lower bounds."
 
 schema: $(VENV)/.plain  ## after a change to texdebye/job/schema/
 	$(BIN)/python -m texdebye.job.schema.whole > texdebye/job.schema.json
