@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from texdebye.models.pairs.moments import BUCKET, add_plain, add_textured
+from texdebye.models.pairs.buckets import BUCKET
+from texdebye.models.pairs.moments import BUCKET_ROOM, add_plain, add_textured
 from texdebye.models.pairs.recurrence import Recurrence
 from texdebye.models.texture.harmonics import harmonics
 
@@ -30,16 +31,16 @@ def test_plain_kernel_equals_its_twin(diagonal):
     assert moments[:-1] == pytest.approx(expected, rel=1e-9, abs=1e-7)
 
 
-@pytest.mark.parametrize("symbol", ["-1", "-3", "4/mmm"])
+@pytest.mark.parametrize("symbol", ["-1", "-3", "4/mmm", "-5m", "6/m", "inf/m"])
 @pytest.mark.parametrize(("precision", "tolerance"), [(np.float64, 1e-12), (np.float32, 3e-7)])
 def test_textured_kernel_equals_its_twin(symbol, precision, tolerance):
     steps = Recurrence.spanning(harmonics(symbol, 6), precision)
     moments = np.zeros((BINS, len(steps.orders), 8))
-    buckets, filled = np.empty((BINS, 4 * BUCKET), precision), np.zeros(BINS, np.uint32)
+    buckets = np.full((BINS, BUCKET_ROOM), np.nan, precision)
     recurrence = steps.orders, steps.factors, steps.fold
     for first, end in (0, 100), (100, 610):
-        block = ROWS.copy(), COLUMNS[:, first:end].copy(), 400 - first, SHORTEST
-        add_textured(*block, moments, buckets, filled, recurrence, end == 610)
+        tile = ROWS.copy(), COLUMNS[:, first:end].copy(), 400 - first, SHORTEST
+        add_textured(*tile, moments, buckets, recurrence)
     expected = plain_moments(400, steps, 8, True)
     assert expected[:, 0, 0].max() > 3 * BUCKET
     assert abs(moments[:-1] - expected).max() < tolerance * abs(expected).max()

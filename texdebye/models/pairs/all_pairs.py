@@ -1,15 +1,18 @@
 """The distance classes of any list of atoms, by a visit to every pair."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import Effort, in_threads, kernel, thread_count
-from texdebye.models.pairs.classes import COINCIDENT, SHORT, DistanceClasses, pair_members
+from texdebye.models.pairs.blocks import BLOCK, compact_order
+from texdebye.models.pairs.classes import COINCIDENT, SHORT, DistanceClasses, pair_index
 from texdebye.models.pairs.collect import Collector, distinct, longest_distance, require_memory
-from texdebye.models.pairs.moments import BUCKET, TILE, add_plain, add_textured
+from texdebye.models.pairs.moments import BUCKET_ROOM, add_plain, add_textured
 from texdebye.models.pairs.recurrence import Recurrence
 from texdebye.models.texture.harmonics import Harmonics
 
@@ -20,7 +23,8 @@ _PLAIN_PHASE, _TEXTURED_PHASE = 0.15, 1.9  # Q × bin width; errors stay below 1
 # stand beside Bragg peaks.
 _SINGLE_ORDER, _SINGLE_PAIRS, _SINGLE_Q = 12, 10_000_000, 5.0
 _SHORT_REACH = SHORT + 1e-3 * np.pi  # no likely distance, so that rounding cannot count one twice
-_CALL_SECONDS = 0.05
+_CALL_SECONDS = 0.1
+_SIDES = 256, 2048  # of a tile, in atoms. Larger ones leave fewer buckets part-filled.
 _THREAD_BYTES = 2**30  # for the tables of all threads together
 
 
@@ -36,21 +40,25 @@ class _Pairs:
         rows = self.rows.shape[1]
         return rows * (rows - 1) // 2 if self.like else rows * self.columns.shape[1]
 
-    def strips(self, height: int) -> list[tuple[Array, int]]:
-        """A few rows at a time, longest first, with how many columns the first of them meets."""
-        return [
-            (
-                self.rows[:, top : top + height].copy(),
-                top if self.like else self.columns.shape[1],
-            )
-            for top in reversed(range(0, self.rows.shape[1], height))
-        ]
+    def tiles(self, side: int) -> list[tuple[int, slice, slice]]:
+        """How many pairs each tile holds, with its rows and columns; the largest come first."""
+        rows, columns = self.rows.shape[1], self.columns.shape[1]
+        height = side if self.like else side * min(side // min(side, columns), 16)
+        tiles = []
+        for top in range(0, rows, height):
+            for left in range(0, top + 1 if self.like else columns, side):
+                high, wide = min(height, rows - top), min(side, columns - left)
+                pairs = high * (high - 1) // 2 if self.like and left == top else high * wide
+                tiles.append((pairs, slice(top, top + high), slice(left, left + wide)))
+        return sorted(tiles, key=lambda tile: -tile[0])
 
     def vectors(self, reach: float) -> Iterator[Array]:
         """The vectors up to `reach` (Å), in batches."""
         height = 64 if reach < np.inf else max(1, 2**16 // self.columns.shape[1])
         batch: list[Array] = []
-        for rows, diagonal in self.strips(height):
+        for top in range(0, self.rows.shape[1], height):
+            rows = self.rows[:, top : top + height].copy()
+            diagonal = top if self.like else self.columns.shape[1]
             low, high = rows.min(axis=1)[:, None] - reach, rows.max(axis=1)[:, None] + reach
             near = np.flatnonzero(((self.columns >= low) & (self.columns <= high)).all(axis=0))
             batch.append(_list_vectors(rows, self.columns, near, diagonal, reach))
@@ -61,28 +69,33 @@ class _Pairs:
             yield np.concatenate(batch)
 
 
-def all_pairs_seconds(atoms: int, terms: Harmonics, q_max: float) -> float:
-    """Roughly how long `all_pairs_classes` takes."""
-    pairs = atoms * (atoms - 1) / 2
-    return pairs * _pair_seconds(terms, q_max, pairs) / min(thread_count(), 1 + atoms // TILE)
+def all_pairs_seconds(atoms: int, terms: Harmonics, q_max: float, counted: int = 0) -> float:
+    """Roughly how long `all_pairs_classes` takes, if so many of the atoms are `counted`."""
+    pairs = math.comb(atoms, 2) - math.comb(counted, 2)
+    return pairs * _pair_seconds(terms, q_max, pairs) / min(thread_count(), 1 + atoms // _SIDES[0])
 
 
 def all_pairs_classes(
-    positions: Array, species: Indices, terms: Harmonics, q_max: float
+    positions: Array, species: Indices, terms: Harmonics, q_max: float, counted: Array | None = None
 ) -> DistanceClasses:
-    """As `particle_classes`, whatever the arrangement of the atoms."""
-    atoms = len(positions)
-    total = atoms * (atoms - 1) // 2
-    effort = Effort(
-        f"Counting the pairs of {atoms:,} atoms, one by one",
-        all_pairs_seconds(atoms, terms, q_max),
-        total,
-    )
-    centred, longest = positions - positions[0], longest_distance(positions)
-    groups = [_compact_order(centred[species == kind]) for kind in range(species.max() + 1)]
+    """As `particle_classes`, whatever the arrangement of the atoms.
+
+    Pairs are left out if the mask `counted` holds both their atoms.
+    """
+    counted = np.zeros(len(positions), bool) if counted is None else counted
+    atoms, done = len(positions), int(counted.sum())
+    total = math.comb(atoms, 2) - math.comb(done, 2)
+    whose = f"{atoms - done:,} atoms off the lattice" if done else f"{atoms:,} atoms"
+    seconds = all_pairs_seconds(atoms, terms, q_max, done)
+    effort = Effort(f"Counting the pairs of {whose}, one by one", seconds, total)
+    longest, labels = longest_distance(positions), 2 * species + counted
+    groups = {
+        label: compact_order(positions[labels == label] - positions[0])
+        for label in np.flatnonzero(np.bincount(labels))
+    }
     binning = None
     parts = []
-    for pair, (first, second) in enumerate(zip(*pair_members(len(groups)), strict=True)):
+    for first, second in ((a, b) for a in groups for b in groups if b <= a and not a & b & 1):
         rows, columns = sorted((groups[first], groups[second]), key=np.size, reverse=True)
         pairs = _Pairs(rows, columns, first == second)
         collector = Collector(terms, q_max, longest + 2 * _TEXTURED_PHASE / max(q_max, 2.0))
@@ -94,28 +107,19 @@ def all_pairs_classes(
             collector, shortest = _with_short_distances(pairs, collector)
             binning = binning or _Binning(terms, q_max, longest, total)
             binning.spread(binning.moments(pairs, shortest, effort), collector)
-        parts.append(collector.classes(pair))
+        parts.append(collector.classes(int(pair_index(*np.array([first, second]) // 2))))
     return DistanceClasses.joined(parts)
 
 
 def _pair_seconds(terms: Harmonics, q_max: float, pairs: float) -> float:
     """For one pair on one core with AVX2."""
     if not terms.orders.any():
-        return 2e-9
-    return (7e-9 + 0.3e-9 * len(terms.plain)) * (1.0 if _single(terms, q_max, pairs) else 1.8)
+        return 1.7e-9
+    return (3.5e-9 + 0.25e-9 * len(terms.plain)) * (1.0 if _single(terms, q_max, pairs) else 1.8)
 
 
 def _single(terms: Harmonics, q_max: float, pairs: float) -> bool:
     return terms.orders.max() <= _SINGLE_ORDER and pairs >= _SINGLE_PAIRS and q_max >= _SINGLE_Q
-
-
-def _compact_order(atoms: Array) -> Array:
-    """Rows x, y, z, sorted along a Z curve so that a tile's distances fall into few bins."""
-    cells = ((atoms - atoms.min(axis=0, initial=0.0)) / 4.0).astype(np.int64)
-    key = np.zeros(len(atoms), np.int64)
-    for bit in range(min(int(cells.max(initial=0)).bit_length(), 20)):
-        key |= ((cells >> bit & 1) @ np.array([1, 2, 4])) << 3 * bit
-    return np.ascontiguousarray(atoms[np.argsort(key, kind="stable")].T)
 
 
 def _few_distances(pairs: _Pairs, collector: Collector) -> bool:
@@ -150,36 +154,34 @@ class _Binning:
         )
         self.mixture = self.recurrence.mixture(terms)
         self.shape = (int(longest / self.width) + 2, len(self.mixture), 8 if self.textured else 4)
-        bucket = 4 * BUCKET * self.recurrence.factors.itemsize if self.textured else 0
+        bucket = BUCKET_ROOM * self.recurrence.factors.itemsize if self.textured else 0
         self.thread_bytes = self.shape[0] * (8 * self.shape[1] * self.shape[2] + bucket)
         require_memory(self.thread_bytes, longest)
-        self.span = TILE * max(1, int(_CALL_SECONDS / _pair_seconds(terms, q_max, pairs) / TILE**2))
+        self.side = (_CALL_SECONDS / _pair_seconds(terms, q_max, pairs)) ** 0.5
 
     def moments(self, pairs: _Pairs, shortest: float, effort: Effort) -> Array:
         """By bin, function and power, for the pairs beyond `shortest` (Å)."""
-        scaled = _Pairs(pairs.rows / self.width, pairs.columns / self.width, pairs.like)
-        strips, floor = scaled.strips(TILE), shortest / self.width
+        # The tiles do not depend on the threads, and so neither do the sums of their buckets.
+        side = np.clip(min(self.side, (len(pairs) / 24) ** 0.5), *_SIDES)
+        tiles = pairs.tiles(BLOCK * int(side // BLOCK))
         recurrence = self.recurrence.orders, self.recurrence.factors, self.recurrence.fold
 
         def work(hand: range) -> Array:
-            moments = _aligned_zeros(self.shape)
+            moments = _aligned_zeros(self.shape, float)
             bins = len(moments) if self.textured else 0
-            buckets = np.empty((bins, 4 * BUCKET + 16), self.recurrence.factors.dtype)
-            filled = np.zeros(bins, np.uint32)
-            for rows, diagonal in (strips[index] for index in hand):
-                met = np.minimum(diagonal + np.arange(rows.shape[1]), scaled.columns.shape[1])
-                for first in range(0, met[-1], self.span):
-                    end = min(first + self.span, met[-1])
-                    block = rows, scaled.columns[:, first:end].copy(), diagonal - first, floor
-                    if self.textured:
-                        # No bucket outlives its strip, so its sum is the same on any thread.
-                        add_textured(*block, moments, buckets, filled, recurrence, end == met[-1])
-                    else:
-                        add_plain(*block, moments)
-                    effort.advance(int((met.clip(first, end) - first).sum()))
+            buckets = _aligned_zeros((bins, BUCKET_ROOM), self.recurrence.factors.dtype)
+            for count, rows, columns in (tiles[index] for index in hand):
+                diagonal = rows.start - columns.start if pairs.like else pairs.columns.shape[1]
+                atoms = pairs.rows[:, rows] / self.width, pairs.columns[:, columns] / self.width
+                tile = *atoms, diagonal, shortest / self.width, moments
+                if self.textured:
+                    add_textured(*tile, buckets, recurrence)
+                else:
+                    add_plain(*tile)
+                effort.advance(count)
             return moments
 
-        total, *others = in_threads(work, len(strips), _THREAD_BYTES // self.thread_bytes)
+        total, *others = in_threads(work, len(tiles), _THREAD_BYTES // self.thread_bytes)
         for other in others:
             total += other
         return total[:-1]
@@ -189,21 +191,22 @@ class _Binning:
         powers = np.arange(moments.shape[2])
         points = np.cos(np.pi * (powers + 0.5) / len(powers))
         to_weights = np.linalg.inv(points[:, None] ** powers)
-        used = np.flatnonzero(moments.any(axis=(1, 2)))
-        for bins in np.array_split(used, 1 + len(used) * moments[0].size // 2**18):
-            half = bins[:, None] + 0.5
-            unit = moments[bins] if self.textured else moments[bins] / (half**powers)[:, None]
-            weights = np.einsum("bfp,pn->bnf", unit, to_weights).reshape(-1, unit.shape[1])
+        used = np.flatnonzero(moments[:, :, 0].any(axis=1))
+        for bins in np.array_split(used, 1 + len(used) * moments[0].size // 2**16):
+            half, unit = bins[:, None] + 0.5, moments.take(bins, axis=0)
+            for power in () if self.textured else powers[1:]:
+                unit[:, :, power] /= half ** int(power)
+            weights = (unit.reshape(-1, len(powers)) @ to_weights).reshape(unit.shape)
+            values = weights.transpose(0, 2, 1).reshape(-1, unit.shape[1]).dot(self.mixture)
             distances = self.width * np.sqrt(half**2 + 0.25 + half * points).ravel()
-            collector.spread(distances, np.full(len(distances), 2.0), weights @ self.mixture)
+            collector.spread(distances, np.full(len(distances), 2.0), values)
 
 
-def _aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """So that no vector addition straddles two lines of the processor's cache."""
-    size = int(np.prod(shape))
-    room = np.zeros(size + 8)
-    start = -room.ctypes.data % 64 // 8
-    return room[start : start + size].reshape(shape)
+def _aligned_zeros(shape: tuple[int, ...], kind: DTypeLike) -> Array:
+    """As in `lanes`, but from numpy, which asks for large pages and touches none."""
+    room = np.zeros(math.prod(shape) + 16, kind)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + math.prod(shape)].reshape(shape)
 
 
 @kernel
