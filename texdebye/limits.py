@@ -9,6 +9,7 @@ YAML_NODES = 100_000  # with every alias expanded
 YAML_ALIASES = 2_000
 YAML_TEXT = 5_000  # characters of one value
 ATOMS = 20_000_000
+LISTED_ATOMS = 5_000  # of a cluster whose pairs each have a width of their own
 CELL_ATOMS = 20_000
 POINTS = 2_000_000
 PIXELS = 40_000_000  # of one image

@@ -65,7 +65,7 @@ def test_the_jacobian_against_central_differences(dataset):
         assert gap(slope, (above - below) / (2 * step)) < 3e-3, name
 
 
-def test_derivatives_are_analytic_where_no_pair_moves():
+def test_every_derivative_comes_with_the_curve():
     phase = {
         "structure": fcc(),
         "shape": {"kind": "sphere", "diameter": 12},
@@ -74,5 +74,5 @@ def test_derivatives_are_analytic_where_no_pair_moves():
     dataset = COMMON | DATASETS[2]
     built = Problem(as_job({"phases": {"p": phase}, "datasets": {"d": dataset}, "refine": GROUPS}))
     analytic = built.columns(built.datasets[0], built.starting_values(), built.free)
-    assert set(built.free) - set(analytic) == {"p.a", "p.expansion", "p.diameter", "p.spread"}
+    assert set(built.free) <= set(analytic)
     assert all(np.isfinite(column).all() for column in analytic.values())

@@ -231,16 +231,16 @@ def test_a_cell_of_low_symmetry_may_change_without_a_new_list():
 @pytest.mark.parametrize(
     "shape",
     [
-        {"kind": "sphere", "diameter": 5000},
-        {"kind": "sphere", "diameter": 300, "spread": 1.5},
-        {"kind": "cylinder", "diameter": 3, "length": 1e7},
+        {"kind": "sphere", "diameter": 5000, "exact": True},
+        {"kind": "sphere", "diameter": 300, "spread": 1.5, "exact": True},
+        {"kind": "cylinder", "diameter": 3, "length": 1e7, "exact": True},
         {"kind": "box", "cells": [900, 900, 900]},
-        {"kind": "sphere", "diameter": 1e300},
+        {"kind": "sphere", "diameter": 1e300, "exact": True},
         {"kind": "sphere", "diameter": 1e5, "cut": True},
     ],
 )
 def test_a_size_too_large_is_refused_with_the_limit_and_the_remedy(shape):
-    with pytest.raises(InputError, match=r"limit.*smooth"):
+    with pytest.raises(InputError, match=r"limit.*(exact|ensemble)"):
         curve(
             {"structure": crystal(["Po"], [(0, 0, 0)], 221, 3.3), "shape": shape},
             grid=[1, 5, 0.1],

@@ -11,7 +11,6 @@ from texdebye.errors import OutOfReachError
 from texdebye.models.numerics.arrays import Array, Values
 
 _SAME = 1e-5  # of a cell: places this close are one
-_NEGLIGIBLE = 1e-9
 _MOST_PLACES = 4000
 _CLOSE_PACKED = np.array([[1, 2, 0], [-1, -2, 0]]) / 3
 
@@ -56,29 +55,26 @@ class Stacking:
             * np.array([[1 - deformation, deformation], [deformation, 1 - deformation]])[:, None]
         )
 
-    def places(self, layers: int, likely: Values) -> tuple[Array, Array]:
+    def places(self, layers: int) -> tuple[Array, Array]:
         """The offsets that a layer may have from one up to `layers` below, and how they follow.
 
         Row p of the second array is the place that each step leads to from p, or −1 for none.
-        Where offsets never repeat, those that are out of reach at the `likely` values are left out.
         """
-        odds = np.minimum(1.0, 1e-3 + 3 * layers * self.chain(likely).sum(axis=2).max(axis=1))
         places = [np.zeros(3)]
         follow: list[list[int]] = []
-        depth, reach = [0], [1.0]
+        depth = [0]
         while len(follow) < len(places):
             here, row = len(follow), []
-            for step, odd in zip(self.steps, odds, strict=True):
+            for step in self.steps:
                 place = places[here] + step
                 place[:2] -= np.floor(place[:2] + 0.5 + _SAME)
                 gaps = abs(np.array(places) - place).max(axis=1)
                 if gaps.min() < _SAME * (1 + depth[here]):
                     row.append(int(gaps.argmin()))
-                elif depth[here] < layers and reach[here] * odd > _NEGLIGIBLE:
+                elif depth[here] < layers:
                     row.append(len(places))
                     places.append(place)
                     depth.append(depth[here] + 1)
-                    reach.append(reach[here] * odd)
                 else:
                     row.append(-1)
             follow.append(row)

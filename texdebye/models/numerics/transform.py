@@ -18,6 +18,7 @@ _SAMPLING_STEP = 1.5  # step × highest Q, which with the next two aliases below
 _GAUSS_WIDTH = 1.5  # in steps
 _GAUSS_REACH = 11
 _WORK_BYTES = 2**26
+_gauss = lru_cache(leggauss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +50,16 @@ def sine_sums(x: Array, weights: Array, k_max: float) -> Sampled:
 def bessel_sums(
     distances: Array, weights: Array, orders: Indices, q_max: float, step: float
 ) -> Sampled:
-    """Σ weights × (−1)^(l/2) j_l(Q d) for each column of `weights`, whose l are `orders` (rising).
+    """Σ weights × (−1)^(l/2) j_l(Q d) for each column of `weights`, whose l are `orders`.
 
     With B_l for such a sum and A_l[f](Q) = ∫_0^1 t^l f(Qt) dt, the sum of cosines C gives
     B_0 = A_0[C] and B_l = B_(l−2) − (2l − 1) A_l[B_(l−2)]. Each step keeps the norm of an error,
     so no digits are lost at high order, as they are when P_l is expanded in powers.
     """
+    if (np.diff(orders) < 0).any():
+        rising = np.argsort(orders, kind="stable")
+        sums = bessel_sums(distances, weights[:, rising], orders[rising], q_max, step).values
+        return Sampled(step, np.ascontiguousarray(sums[:, np.argsort(rising)]))
     highest = int(orders[-1])
     needed = int(q_max / step) + _TAPS
     points = needed + _HALF * (highest // 2 + 1)  # each step spoils the last few
@@ -85,19 +90,16 @@ def _fourier_sums(x: Array, weights: Array, step: float, points: int) -> Array:
     return sums
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=300)
 def _panel_weights(order: int, points: int) -> Array:
     """Column j integrates (k / k_j)^order f(k) dk / k_j over the step below k_j, from samples."""
-    nodes, weights = leggauss(order // 2 + _HALF + 1)
+    nodes, weights = _gauss(min(order // 2 + _HALF + 1, 48))
     nodes, weights = (nodes + 1) / 2, weights / 2
     shares = np.empty((len(nodes), _TAPS))
     for node, row in zip(nodes, shares, strict=True):
         lagrange_weights(_HALF - 1 + node, lagrange_spans(_TAPS), row)
     j = np.maximum(np.arange(points + 8), 1.0)  # rows a power of two apart would clash in the cache
-    squares, values = ((j - 1 + nodes[:, None]) / j) ** 2, weights[:, None] / j
-    for _ in range(order // 2):
-        values *= squares
-    return shares.T @ values
+    return shares.T @ (((j - 1 + nodes[:, None]) / j) ** order * (weights[:, None] / j))
 
 
 @kernel

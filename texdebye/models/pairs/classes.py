@@ -103,6 +103,13 @@ def _deposit(grid: Array, places: Array, pair: Array, counts: Array, terms: Arra
             c * (t - 6) * high * (1 / 5040),
         )
         kind = np.uint64(pair[row])
+        if terms.shape[1] > _TAPS // 2:  # then the loop over terms is the one to vectorise
+            source = terms[row]
+            for tap in range(_TAPS):
+                target, share = grid[kind, np.uint64(abs(first + tap))], shares[tap]
+                for term in range(len(source)):
+                    target[term] += share * source[term]
+            continue
         for term in range(terms.shape[1]):
             value = terms[row, term]
             for tap in range(_TAPS):

@@ -1,70 +1,92 @@
 """The pairs of particles filled evenly with matter: their small-angle scattering."""
 
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.pairs.classes import DistanceClasses, pair_members
-from texdebye.models.shapes.solids import ROUND
+from texdebye.models.pairs.state import Request
+from texdebye.models.shapes.solids import ROUND, Solid
 from texdebye.models.texture.harmonics import Harmonics, unit_vectors
 
-Weight = Callable[[Array, Array], Array]  # of shifts in the solid's frame, and their lengths
-_RADII = 192
+Radial = Callable[[Array], Array]
+_RADII, _SHIFTS = 224, 400_000
 _MIRRORS = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [-1, -1, 1]])
 
 
-def continuum_classes(
-    kind: str,
-    axes: Array,
-    weight: Weight,
-    densities: Array,
-    terms: Harmonics,
-    longest: float,
-    q_max: float,
-) -> DistanceClasses:
-    """The integral of `weight` over all shifts up to `longest` (Å), as distance classes.
+@dataclass(frozen=True, eq=False)
+class Continuum:
+    """The integral of the overlap over all shifts up to `longest` (Å)."""
 
-    `densities[a, b]` counts pairs of species per Å³ of shift. `axes` are those of the solid.
-    """
-    from scipy.interpolate import make_interp_spline
+    request: Request
+    species: Indices  # of the atoms of one cell
+    longest: float
+    fringes: float = 0.0  # the Q (1/Å) up to which those of the solid's far edges must be right
 
-    directions, shares = _octant(kind, int(terms.orders[-1]))
-    images = (directions[:, :, None] * _MIRRORS).reshape(-1, 3) @ axes
-    angular = terms(images).reshape(*directions.shape[:2], 4, -1).mean(axis=2) * shares[..., None]
-    if kind in ROUND:  # the weight is the same all around, and for a sphere everywhere
-        directions, angular = directions[:, :1], angular.sum(axis=1, keepdims=True)
+    def classes(self, whole: Radial, ended: Radial, reach: float, step: float) -> DistanceClasses:
+        """Of the overlap times `whole`, plus the overlap without its tail times `ended`.
+
+        The classes lie `step` (Å) apart, up to `reach`.
+        """
+        distances = np.arange(step, min(reach, self.longest), step)
+        means = np.split(self._means(distances), 2, axis=1)
+        shells = means[0] * whole(distances)[:, None] + means[1] * ended(distances)[:, None]
+        shells *= 4 * np.pi * step * distances[:, None] ** 2
+        atoms = np.bincount(self.species)
+        first, second = pair_members(len(atoms))
+        ordered = atoms[first] * atoms[second] * np.where(first == second, 1, 2)
+        return DistanceClasses(
+            np.tile(distances, len(ordered)),
+            np.repeat(np.arange(len(ordered)), len(distances)),
+            (ordered[:, None, None] * shells).reshape(-1, shells.shape[1]),
+        )
+
+    @cached_property
+    def _means(self) -> Callable[[Array], Array]:
+        """Against distance, the request's columns per Å³: with the overlap's tail, then without."""
+        from scipy.interpolate import make_interp_spline
+
+        request, state = self.request, self.request.state
+        knee = self.longest if state.solid is None else min(*state.solid.size, self.longest)
+        kind = state.solid.kind if state.solid else "sphere"
+        directions, angular = _angular(kind, request.terms, (state.axes.round(9) + 0.0).tobytes())
+        count = max(_RADII, min(int(2.5 * self.longest * self.fringes), _SHIFTS // len(directions)))
+        radii = knee * np.sinh(np.linspace(0, np.arcsinh(self.longest / knee), count))
+        shifts = (radii[:, None, None] * directions).reshape(-1, 3)
+
+        def means(solid: Solid | None) -> Array:
+            whole = np.ones(len(shifts)) if solid is None else solid.overlap(shifts)
+            ended = whole if solid is None else solid.ended(whole)
+            return np.reshape([whole, ended], (2, count, -1)) @ angular
+
+        own = means(state.solid)
+        columns = [own / abs(np.linalg.det(state.lattice))]
+        for other, step in request.changes.values():
+            new = own if other.solid == state.solid else means(other.solid)
+            new = new / abs(np.linalg.det(other.lattice))
+            columns.append((new - columns[0]) @ request.contraction / step)
+        return make_interp_spline(radii, np.hstack(list(np.concatenate(columns, axis=2))))
+
+
+@lru_cache(maxsize=8)
+def _angular(kind: str, terms: Harmonics, axes: bytes) -> tuple[Array, Array]:
+    """Directions in one octant, as every solid has three mirrors, and the terms' shares there."""
     if kind == "sphere":
-        directions, angular = directions[:1], angular.sum(axis=0, keepdims=True)
-    directions, angular = directions.reshape(-1, 3), angular.reshape(-1, len(terms))
-    longest = 2 ** (np.ceil(8 * np.log2(longest)) / 8)  # so that the nodes stay put in a derivative
-    radii = longest * np.linspace(0, 1, _RADII) ** 1.5
-    shifts = (radii[:, None, None] * directions).reshape(-1, 3)
-    means = weight(shifts, np.repeat(radii, len(directions))).reshape(_RADII, -1) @ angular
-
-    step = min(1.5 / q_max, 0.1)  # far below 2π / q_max, where the trapezoid rule would alias
-    distances = np.arange(step, longest, step)
-    shells = (
-        4 * np.pi * step * distances[:, None] ** 2 * make_interp_spline(radii, means)(distances)
-    )
-    first, second = pair_members(len(densities))
-    ordered = densities[first, second] * np.where(first == second, 1, 2)
-    return DistanceClasses(
-        np.tile(distances, len(ordered)),
-        np.repeat(np.arange(len(ordered)), len(distances)),
-        (ordered[:, None, None] * shells).reshape(-1, len(terms)),
-    )
-
-
-@cache
-def _octant(kind: str, order: int) -> tuple[Array, Array]:
-    """Directions by polar angle and azimuth, and their shares. Every solid has three mirrors."""
-    rings = order + 16 if kind == "sphere" else 128 if kind in ROUND else 48
-    turns = order // 4 + 1 if kind in ROUND else 24
+        return np.array([[0.0, 0.0, 1.0]]), np.eye(1, len(terms))
+    order = int(terms.orders[-1])
+    rings = max(128, order) if kind in ROUND else max(48, order // 2)
+    turns = order // 4 + 1 if kind in ROUND else max(24, order // 4 + 1)
     nodes, weights = leggauss(rings)
     polar = (nodes + 1) * np.pi / 4
     directions = unit_vectors(polar[:, None], (np.arange(turns) + 0.5) * np.pi / (2 * turns))
-    shares = np.repeat(weights * np.sin(polar), turns).reshape(rings, turns)
-    return directions.reshape(rings, turns, 3), shares / shares.sum()
+    shares = np.repeat(weights * np.sin(polar), turns)
+    images = (directions[:, None] * _MIRRORS).reshape(-1, 3) @ np.frombuffer(axes).reshape(3, 3)
+    angular = terms(images).reshape(len(directions), 4, -1).mean(axis=1)
+    angular *= shares[:, None] / shares.sum()
+    if kind in ROUND:  # the overlap is the same all around
+        return directions[::turns], angular.reshape(rings, turns, -1).sum(axis=1)
+    return directions, angular

@@ -1,10 +1,10 @@
 """A crystal cut to a shape at every offset and size: lattice vectors weighted by their overlap."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from texdebye import limits
 from texdebye.errors import InputError, OutOfReachError
@@ -13,26 +13,24 @@ from texdebye.models.crystal.motif import Motif
 from texdebye.models.crystal.reflections import first_peak
 from texdebye.models.crystal.stacking import Stacking
 from texdebye.models.numerics.arrays import Array, Indices, Values
-from texdebye.models.numerics.compute import Effort, in_threads, thread_count
-from texdebye.models.numerics.memo import Memo
-from texdebye.models.pairs.classes import SHORT, ClassGrid, DistanceClasses, grid_step
-from texdebye.models.pairs.continuum import Weight, continuum_classes
-from texdebye.models.pairs.supply import View
-from texdebye.models.pairs.vectors import (
-    Offsets,
-    VectorList,
-    distinct_offsets,
-    expected_vectors,
-    list_vectors,
-)
-from texdebye.models.shapes.solids import Solid
+from texdebye.models.pairs.classes import DistanceClasses
+from texdebye.models.pairs.continuum import Continuum, Radial
+from texdebye.models.pairs.far.lines import Lines
+from texdebye.models.pairs.listings import stack_vectors
+from texdebye.models.pairs.route import USUAL, Route, choose_route, support
+from texdebye.models.pairs.state import BUDGET, Part, Request, State, View, fading
+from texdebye.models.pairs.vectors import Offsets, VectorList, distinct_offsets, list_vectors
+from texdebye.models.pairs.weighing import Weighing
+from texdebye.models.pairs.widths import Disorder
+from texdebye.models.shapes.solids import CUTOFF, Solid
 from texdebye.models.texture.harmonics import Harmonics
 
-CUTOFF = 1e-5  # of the overlap; what it drops is about 3e-5 of a peak's height
 RIPPLES_END = 0.6  # of the first peak's Q: where small-angle fringes stop mattering
-_CHUNK = 16384
 _ROOM = 1.06  # listed beyond what is needed, so that small changes of size reuse the list
-_BULK = 1e12  # Å
+_LARGEST = 1e7  # Å. A larger size is as good as endless.
+_LISTINGS = 4
+_SMALL_ANGLE_SPLIT = (100.0, 600.0)  # Å. Beyond it, a continuum shows at much lower Q alone.
+_SMALL_ANGLE_REACH = 2e5  # Å
 
 
 @dataclass(frozen=True)
@@ -44,19 +42,22 @@ class ShapeParameters:
     spread: tuple[str, ...] = ()  # of everything, or of diameter and length
     cutoff: float = CUTOFF
 
-    def at(self, values: Values) -> Solid:
+    def at(self, values: Values, stretch: float = 1.0) -> Solid:
         if self.kind == "bulk":
-            return Solid("sphere", (_BULK,) * 3)
-        x, y, z = (min(values[name], _BULK) for name in self.size)
-        return Solid(self.kind, (x, y, z), *(values[name] for name in self.spread))
+            return Solid("sphere", (_LARGEST,) * 3)
+        x, y, z = (min(stretch * values[name], _LARGEST) for name in self.size)
+        spread, *along = (values[name] for name in self.spread)
+        return Solid(self.kind, (x, y, z), spread, along[0] if along else None, self.cutoff)
 
 
 @dataclass(frozen=True, eq=False)
 class _Listing:
     vectors: VectorList
+    follow: Indices | None  # of a stacking's places
     lattice: Array
     extent: Array
     radius: float
+    whole: bool  # bounded by the solid, not by a box
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,151 +72,167 @@ class Ensemble:
     placement: Placement
     shape: ShapeParameters
     shape_frame: Array  # rows, in the frame of the starting cell
-    stacking: Stacking | None = (
-        None  # then `primitive` is a layer's cell, and the symmetry the mean's
-    )
+    stacking: Stacking | None = None  # then `primitive` is a layer's cell, with the mean symmetry
     exact: bool = False  # visit every pair, however far
-    _listings: dict[tuple[float, float] | None, _Listing] = field(default_factory=dict)
-    _classes: Memo[DistanceClasses] = field(default_factory=lambda: Memo(6))
+    _listings: list[_Listing] = field(default_factory=list)
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return (*self.placement.cell.parameters, *self.shape.size, *self.shape.spread)
+        faults = self.stacking.parameters if self.stacking else ()
+        sizes = dict.fromkeys([*self.shape.size, *self.shape.spread])
+        return (*self.placement.cell.parameters, *sizes, *self.motif.moves, *faults)
 
     def lattice(self, values: Values) -> Array:
         return self.placement.lattice(values)
 
-    def classes(self, values: Values, view: View) -> DistanceClasses:
-        key = (view, *(values[name] for name in self.parameters))
-        return self._classes.get(key, lambda: self._count(values, view))
-
     def first_peak(self, values: Values) -> float:
         """In 1/Å."""
-        return first_peak(
-            self.primitive @ self.lattice(values), self.motif.fractional, self.motif.species
-        )
+        lattice = self.primitive @ self.lattice(values)
+        return first_peak(lattice, self.motif.fractional, self.motif.species)
 
     def shape_axes(self, values: Values) -> Array:
         """The solid's own axes (rows) in the standard frame."""
         return self.placement.follow(self.shape_frame, self.lattice(values))
 
+    def state(self, values: Values, stretch: float, disorder: Disorder) -> State:
+        axes = self.shape_axes(values)
+        lattice = stretch * self.primitive @ self.lattice(values) @ axes.T
+        solid = None if self.shape.kind == "bulk" else self.shape.at(values, stretch)
+        faults = tuple(values[name] for name in self.stacking.parameters) if self.stacking else ()
+        return State(values, lattice, axes, solid, self.motif.shifts(values), faults, disorder)
+
+    def route(self, state: State, view: View) -> Route:
+        volume = abs(np.linalg.det(state.lattice))
+        lines = view.q_max**3 * volume / (6 * np.pi**2 * self._laue_order)
+        lines *= 1 if self.stacking is None else 20  # pieces of rods
+        budget = np.inf if self.exact else state.values.get(BUDGET, USUAL)
+        reach = min(view.reach, _LARGEST)
+        return choose_route(state.solid, reach, self._vectors_a_cell / volume, lines, budget)
+
+    def longest(self, state: State, view: View) -> float:
+        return self.route(state, view).longest
+
+    def serves(self, request: Request) -> Request:
+        return request
+
+    @cached_property
+    def lines(self) -> Lines:
+        return Lines(self.motif, self.rotations, self.stacking)
+
+    def parts(self, request: Request) -> list[Part]:
+        """The pairs that are visited, and the continuum that the view adds or takes away."""
+        state, view = request.state, request.view
+        route = self.route(state, view)
+        listing = self._listing(state, route.listed)
+
+        def near(lengths: Array) -> Array:
+            share = view.seen(lengths)
+            return share * (1 - route.far(lengths)) if route.share else share
+
+        def chances(at: State) -> Array:
+            assert self.stacking is not None and listing.follow is not None
+            layers = int(listing.vectors.rows[:, 2].max())
+            return self.stacking.chances(at.values, listing.follow, layers)
+
+        weighing = Weighing(
+            listing.vectors, request, near, route.listed, chances if self.stacking else None
+        )
+        part = weighing.part()
+        if view.small_angle and state.solid is not None:
+            return [part, *self._dropped_continuum(request, route, near)]
+        step = min(1.5 / view.q_max, 0.1)  # far below 2π / q_max, where the sum would alias
+        continuum = Continuum(request, self.motif.species, route.listed)
+        less = continuum.classes(np.zeros_like, lambda d: -near(d), route.listed, step)
+        if part.variances is not None:
+            return [part, Part(less)]
+        return [Part(DistanceClasses.joined([part.classes, less]))]
+
+    def _dropped_continuum(self, request: Request, route: Route, near: Radial) -> Iterator[Part]:
+        """Far below the Bragg peaks, the pairs that were not visited act as a continuum does."""
+        solid, view = request.state.solid, request.view
+        assert solid is not None
+        endings = [max(solid.log_widths) * solid.extent().min() / 2]  # Å over which weights end
+        if view.fade and view.fade[0] < solid.diagonal:
+            endings = [(view.fade[1] - view.fade[0]) / 3]
+        cuts = [30 / ending for ending in endings if ending]
+        reach = min(view.blur, (_SMALL_ANGLE_REACH / 2, _SMALL_ANGLE_REACH))
+        longest = min(replace(solid, cutoff=1e-9).diagonal, reach[1])
+        # The fringes of a solid's far edges fall below 1e-4 of its Bragg peaks by about here.
+        fringes = 0.0 if route.draft else 60 / np.sqrt(longest)
+        if route.share:
+            cuts += [6 / route.switch[1], fringes]
+        if not cuts or view.q_min >= max(cuts):
+            return
+        sharp = min(solid.log_widths) < 0.05 and view.q_min < fringes
+        continuum = Continuum(request, self.motif.species, longest, fringes if sharp else 0.0)
+
+        def part(share: Radial, end: float, q_cut: float) -> Iterator[Part]:
+            if view.q_min < q_cut:
+                step = 1.5 / min(q_cut, view.q_max)
+                classes = continuum.classes(
+                    lambda d: share(d) * fading(d, reach), lambda d: -share(d) * near(d), end, step
+                )
+                if len(classes.distances):
+                    yield Part(classes, q_cut)
+
+        split = _SMALL_ANGLE_SPLIT
+        if longest < 2 * split[1] or route.listed > split[0]:
+            yield from part(np.ones_like, longest, max(cuts))
+        else:
+            yield from part(lambda d: fading(d, split), split[1], max(cuts))
+            yield from part(lambda d: 1 - fading(d, split), longest, max(fringes, 0.12))
+
+    @cached_property
+    def _laue_order(self) -> int:
+        return len(np.unique(np.r_[self.rotations, -self.rotations], axis=0))
+
     @cached_property
     def _offsets(self) -> Offsets:
-        return distinct_offsets(
-            self.motif.fractional, self.motif.species, self.rotations, self.translations
-        )
+        motif = self.motif
+        return distinct_offsets(motif.fractional, motif.species, self.rotations, self.translations)
 
-    def _count(self, values: Values, view: View) -> DistanceClasses:
-        solid, axes = self.shape.at(values), self.shape_axes(values)
-        lattice = self.primitive @ self.lattice(values) @ axes.T
-        extent = solid.extent(self.shape.cutoff)
-        diagonal = {"box": np.linalg.norm(extent), "sphere": extent[0], "spheroid": extent.max()}
-        whole = float(diagonal.get(solid.kind, np.hypot(extent[0], extent[2])))
-        faded = view.fade is not None and view.fade[0] < whole
-        longest = min(whole, view.fade[1]) if view.fade else whole
+    @cached_property
+    def _vectors_a_cell(self) -> float:
+        if self.stacking is None:
+            return sum(1 / len(stabiliser) for stabiliser in self._offsets.stabilisers)
+        places = len(self.stacking.places(12)[0])
+        return len(self.motif.species) ** 2 * places / self._laue_order
 
-        def weight(shifts: Array, lengths: Array) -> Array:
-            overlap = solid.overlap(shifts)
-            if any(solid.log_widths):  # end the tail smoothly, or it would ripple
-                rise = np.clip((overlap / self.shape.cutoff - 1) / 4, 0, 1)
-                overlap *= rise * rise * (3 - 2 * rise)
-            return overlap * _fading(lengths, view.fade) if faded and view.fade else overlap
-
-        listed = self._listing(solid, lattice, np.minimum(extent, longest), longest, view)
-        parts = [self._weigh(listed, lattice, axes, weight, longest, view.q_max)]
-
-        def continuum(density: Weight, sign: int, reach: float) -> DistanceClasses:
-            atoms = np.bincount(self.motif.species)
-            pairs = sign * np.outer(atoms, atoms) / abs(np.linalg.det(lattice))
-            return continuum_classes(
-                solid.kind, axes, density, pairs, self.terms, reach, view.q_max
-            )
-
-        tail = max(solid.log_widths) * extent.min() / 2  # Å over which it ends
-        tail = (view.fade[1] - view.fade[0]) / 3 if faded and view.fade else tail
-        if not view.small_angle or self.shape.kind == "bulk":
-            parts.append(continuum(weight, -1, longest))
-        elif 0 < tail * view.q_min < 30:
-            # Far below the Bragg peaks, the pairs that were dropped act as a continuum does.
-            far = float(np.linalg.norm(solid.extent(1e-9)) if faded else 1.6 * longest)
-            far = min(far, limits.DISTANCE)
-            parts.append(continuum(lambda v, d: solid.overlap(v) - weight(v, d), 1, far))
-        return DistanceClasses.joined(parts)
-
-    def _listing(
-        self, solid: Solid, lattice: Array, extent: Array, radius: float, view: View
-    ) -> VectorList:
-        if old := self._listings.get(view.fade):
+    def _listing(self, state: State, radius: float) -> _Listing:
+        solid, lattice = state.solid, state.lattice
+        whole = solid is not None and solid.diagonal <= radius
+        extent = np.minimum(solid.extent() if solid else np.full(3, radius), radius)
+        for old in self._listings:
             change = np.linalg.solve(lattice, old.lattice)
             needed = extent @ abs(change) / old.extent
             reached = radius * np.linalg.norm(change, 2) <= old.radius
-            if reached and needed.max() <= 1 and needed.prod() > 0.6:
-                return old.vectors
-        whole = solid.extent(self.shape.cutoff)
-        filled = 8 * Solid(solid.kind.replace("hexagonal-prism", "cylinder"), (1, 1, 1)).volume
-        volume = min(filled * whole.prod(), 8 * extent.prod(), 4.2 * radius**3)
-        self._check_size(
-            expected_vectors(self._offsets, volume / abs(np.linalg.det(lattice))), radius
+            if reached and needed.max() <= 1 and needed.prod() > 0.6 and whole >= old.whole:
+                return old
+        _check_size(
+            self._vectors_a_cell * support(solid, radius) / abs(np.linalg.det(lattice)), radius
         )
-        self._listings.pop(view.fade, None)
-        bounds = np.r_[solid.bounds(whole * _ROOM), np.full((1, 3), (radius * _ROOM) ** -2)]
-        vectors = list_vectors(self._offsets, lattice, bounds)
-        self._listings[view.fade] = _Listing(vectors, lattice, extent * _ROOM, radius * _ROOM)
-        return vectors
-
-    def _check_size(self, vectors: float, radius: float) -> None:
-        if vectors > limits.ENSEMBLE_VECTORS or radius > limits.DISTANCE:
-            raise OutOfReachError(
-                f"the particles are too large to model: they have {vectors:.2g} distinct vectors "
-                f"up to {radius:.0f} Å long, and the limits are {limits.ENSEMBLE_VECTORS:.2g} "
-                f"and {limits.DISTANCE:.0f} Å",
-                "Reduce the size (it is in Å) or the spread, or set 'smooth' in the dataset, "
-                "say to 0.025; for G(r), shorten the range.",
-            )
-
-    def _weigh(
-        self,
-        listed: VectorList,
-        lattice: Array,
-        axes: Array,
-        weight: Weight,
-        longest: float,
-        q_max: float,
-    ) -> DistanceClasses:
-        pairs = int(self._offsets.pair.max()) + 1
-        few = len(listed) < pairs * longest / grid_step(q_max)
-        if not len(listed):
+        del self._listings[_LISTINGS - 1 :]
+        extent, radius = extent * _ROOM, radius * _ROOM
+        bounds = solid.bounds(extent) if solid and whole else np.diag(extent**-2.0)
+        bounds, follow = np.r_[bounds, np.full((1, 3), radius**-2)], None
+        if self.stacking is None:
+            vectors = list_vectors(self._offsets, lattice, bounds)
+        else:
+            normal = np.linalg.inv(lattice)[:, 2]
+            layers = int(min(radius * np.linalg.norm(normal), extent @ abs(normal))) + 2
+            places, follow = self.stacking.places(layers)
+            vectors = stack_vectors(self.motif, places, follow, self.rotations, lattice, bounds)
+        if not len(vectors):
             raise InputError("the particles hold no pair of atoms", "Enlarge them; sizes are in Å.")
-
-        seconds = len(listed) * (60 + 6 * len(self.terms)) * 1e-9 / thread_count()
-        effort = Effort("Summing the ensemble's pairs, for each curve", seconds, len(listed))
-
-        def work(chunks: range) -> tuple[list[DistanceClasses], ClassGrid]:
-            exact, grid = [], ClassGrid(0 if few else longest, q_max, pairs, len(self.terms))
-            for chunk in chunks:
-                rows = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
-                shifts, lengths, pair, counts = listed.part(rows, lattice)
-                counts *= weight(shifts, lengths) * (lengths < longest)
-                terms = (
-                    self.terms(shifts @ axes) if len(self.terms) > 1 else np.ones((len(pair), 1))
-                )
-                if few or lengths.min() < SHORT:
-                    alone = (counts > 0) & (few | (lengths < SHORT))
-                    weights = terms[alone] * counts[alone, None]
-                    exact.append(DistanceClasses(lengths[alone], pair[alone], weights))
-                    counts[alone] = 0
-                grid.add(lengths, pair, counts, terms)
-                effort.advance(len(lengths))
-            return exact, grid
-
-        hands = in_threads(work, -(-len(listed) // _CHUNK))
-        total = hands[0][1]
-        for _, grid in hands[1:]:
-            total.weights += grid.weights
-        parts = [part for exact, _ in hands for part in exact]
-        return DistanceClasses.joined([total.classes(), *parts]).merged()
+        self._listings.insert(0, _Listing(vectors, follow, lattice, extent, radius, whole))
+        return self._listings[0]
 
 
-def _fading(lengths: Array, fade: tuple[float, float]) -> Array:
-    start, end = fade
-    return ndtr(9 * ((start + end) / 2 - lengths) / (end - start))
+def _check_size(vectors: float, radius: float) -> None:
+    if vectors > limits.ENSEMBLE_VECTORS or radius > limits.DISTANCE:
+        raise OutOfReachError(
+            f"the particles have too many pairs to visit: {vectors:.2g} distinct vectors up to "
+            f"{radius:.0f} Å long, where the limits are {limits.ENSEMBLE_VECTORS:.2g} and "
+            f"{limits.DISTANCE:.0f} Å",
+            "Remove 'exact', if it is set. Else use a smaller cell, or one of higher symmetry.",
+        )

@@ -19,6 +19,8 @@ class Offsets:
     pair: Indices
     counts: Array  # ordered pairs in the set
     stabilisers: list[Array]  # the operations that keep each offset, on fractional coordinates
+    ends: Indices  # the two atoms, a row each
+    places: Indices | None = None  # among those of a stacking, where it adds one
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +28,19 @@ class VectorList:
     """Vector i is the cell `rows[i, :3]` plus offset `offset[i]`, and stands for `rows[i, 3]`."""
 
     offsets: Offsets
-    rows: Indices
+    rows: Array
     offset: Indices
 
     def __len__(self) -> int:
         return len(self.offset)
 
-    def part(self, rows: slice, lattice: Array) -> tuple[Array, Array, Indices, Array]:
-        """Cartesian vectors and lengths (Å), pair types, and how often each occurs per cell."""
-        offsets = self.offsets
-        offset = self.offset[rows]
-        vectors, lengths = _cartesian(self.rows[rows], offset, offsets.fractional, lattice)
-        counts = offsets.counts.take(offset) * self.rows[rows, 3]
-        return vectors.T, lengths, offsets.pair.take(offset), counts
+    def vectors(self, rows: slice, lattice: Array, shifts: Array) -> tuple[Array, Array]:
+        """Cartesian vectors and their lengths (Å), with the atoms moved by fractional `shifts`."""
+        first, second = self.offsets.ends.T
+        gaps = self.offsets.fractional
+        gaps = gaps + shifts[second] - shifts[first] if shifts.any() else gaps
+        vectors, lengths = _cartesian(self.rows[rows], self.offset[rows], gaps, lattice)
+        return vectors.T, lengths
 
 
 def distinct_offsets(
@@ -61,12 +63,9 @@ def distinct_offsets(
     ends, others, counts, stabilisers = zip(*rows, strict=True)
     gaps = fractional[list(others)] - fractional[list(ends)]
     pair = pair_index(species[list(ends)], species[list(others)])
-    return Offsets(gaps - gaps.round(), pair, np.array(counts), list(stabilisers))
-
-
-def expected_vectors(offsets: Offsets, cells: float) -> float:
-    """About how long the list is for a region of this many cells."""
-    return cells * sum(1 / len(stabiliser) for stabiliser in offsets.stabilisers)
+    return Offsets(
+        gaps - gaps.round(), pair, np.array(counts), list(stabilisers), np.c_[ends, others]
+    )
 
 
 def list_vectors(offsets: Offsets, lattice: Array, bounds: Array) -> VectorList:

@@ -1,21 +1,26 @@
 """One phase's interference: the textured Debye sum per atom, with its derivatives."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from texdebye.models.numerics.arrays import Array, Columns, Values
 from texdebye.models.numerics.memo import Memo
-from texdebye.models.numerics.transform import Sampled, bessel_sums, sampling_step
-from texdebye.models.pairs.bragg import bragg_curves
-from texdebye.models.pairs.classes import DistanceClasses, pair_members
 from texdebye.models.pairs.ensemble import Ensemble
-from texdebye.models.pairs.supply import Supply, View
-from texdebye.models.pairs.widths import StrainPattern, Widths, damped_bessel_sums
-from texdebye.models.scattering.factors import Scatterer
+from texdebye.models.pairs.far.sums import FarSums
+from texdebye.models.pairs.route import Route
+from texdebye.models.pairs.state import BUDGET, Request, State, View
+from texdebye.models.pairs.sums import NearSums
+from texdebye.models.pairs.supply import Supply
+from texdebye.models.pairs.widths import Disorder, StrainPattern, Widths
+from texdebye.models.scattering.factors import XRAY_Q_LIMIT, Scatterer
 from texdebye.models.texture.coefficients import Texture
 from texdebye.models.texture.harmonics import Harmonics
+
+_STEP = 1e-6  # relative, between the two states of a change
+_NUMBERS_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,15 @@ class Probe:
     factors_at: Callable[[Array], Array]  # f at any other Q
     qbroad: str  # the parameter's name
 
+    @cached_property
+    def strained(self) -> bool:
+        """Whether `factors` belong to another Q than `q`, as under a macrostrain."""
+        some = np.linspace(0, len(self.q) - 1, 7).astype(int)
+        return not np.allclose(self.factors[:, some], self.own_factors(self.q[some]), 1e-12, 0)
+
+    def own_factors(self, q: Array) -> Array:
+        return self.factors_at(np.minimum(q, XRAY_Q_LIMIT))
+
 
 @dataclass(frozen=True, eq=False)
 class Radial:
@@ -55,7 +69,9 @@ class Phase:
     terms: Harmonics
     texture: Texture
     strain_pattern: StrainPattern | None = None
-    _curves: Memo[Sampled] = field(default_factory=lambda: Memo(6))
+    _near: Memo[tuple[list[str], list[NearSums]]] = field(default_factory=lambda: Memo(6))
+    _far: Memo[FarSums | None] = field(default_factory=lambda: Memo(6))
+    _states: Memo[State] = field(default_factory=Memo)
 
     @property
     def is_bulk(self) -> bool:
@@ -79,13 +95,19 @@ class Phase:
     def coefficient_slopes(self, values: Values) -> Array:
         return self.texture.slopes(values, self._texture_lattice(values))
 
+    def _texture_lattice(self, values: Values) -> Array | None:
+        return self.supply.lattice(values) if hasattr(self.texture, "fibres") else None
+
     def longest(self, values: Values, view: View, qbroad: str) -> float:
         """The longest distance (Å) that shows in the curve, with its width."""
-        if self.is_bulk and view.fade is None:
-            return 0.0
-        longest = self._classes(values, view).distances.max(initial=0, keepdims=True)
-        u = 2 * max(values.get(kind.u_iso or "", 0.0) for kind in self.species)
-        return float((longest + 5 * np.sqrt(self._widths(values, qbroad).variance(u, longest)))[0])
+        state = self._state(values, qbroad)
+        longest = self.supply.longest(state, view)
+        return min(longest + 5 * state.disorder.greatest_variance(longest) ** 0.5, view.blur[1])
+
+    def route(self, values: Values, view: View) -> Route | None:
+        """How an ensemble's pairs are summed. A rigid particle's are all visited."""
+        supply = self.supply
+        return supply.route(self._state(values, ""), view) if isinstance(supply, Ensemble) else None
 
     def radial(
         self, values: Values, probe: Probe, contraction: Array, wanted: Collection[str]
@@ -94,123 +116,164 @@ class Phase:
 
         Each of its columns draws on one order.
         """
-        view, q, factors, qbroad = probe.view, probe.q, probe.factors, probe.qbroad
-        first, second = pair_members(len(self.species))
-        weighted = factors * np.array([values[kind.occupancy] for kind in self.species])[:, None]
-        amplitude = (weighted[first] * weighted[second].conj()).real / self.amounts(values).sum()
-        u = np.array([values.get(kind.u_iso or "", 0.0) for kind in self.species])
-        u = u[first] + u[second]
-        widths = self._widths(values, qbroad)
-        names = self._width_names(qbroad)
-        slopes = [by for by, name in names.items() if name in wanted]
-        u_names = {kind.u_iso for kind in self.species if kind.u_iso and kind.u_iso in wanted}
-        lines = self.is_bulk and view.fade is None
-        if lines or (widths == Widths() and not slopes):
-            curves = self._lines(values, q) if lines else self._plain(values, view, q)
-            amplitude *= np.exp(-np.outer(u, q**2 / 2))
-            changes = {"u": curves @ contraction} if u_names else {}
-        else:
-            slopes += ["u"] if u_names else []
-            curves, changes = self._damped(values, view, q, widths, u, slopes, contraction)
+        request = Request(self._state(values, probe.qbroad), probe.view, self.terms, contraction)
+        atoms, width = self.amounts(values).sum(), contraction.shape[1]
+        by_term = np.zeros((len(probe.q), len(self.terms)))
+        slopes: Columns = {}
+        for names, table in (
+            *self._near_tables(request, probe, wanted),
+            *self._far_tables(request, probe, wanted),
+        ):
+            by_term += table[:, : len(self.terms)] / atoms
+            for index, name in enumerate(names):
+                first = len(self.terms) + index * width
+                slopes[name] = slopes.get(name, 0.0) + table[:, first : first + width] / atoms
+        for kind in self.species:
+            if kind.occupancy in slopes:
+                slopes[kind.occupancy] = slopes[kind.occupancy] - by_term @ contraction * (
+                    kind.count / atoms
+                )
+        return Radial(by_term, slopes)
 
-        by_term = np.einsum("pq,qpt->qt", amplitude, curves)
-        columns = {}
-        amplitude *= -(q**2) / 2
-        for by in changes.keys() - {"u"}:
-            columns[names[by]] = np.einsum("pq,qpl->ql", amplitude, changes[by])
-        for name in u_names:
-            shares = np.array([kind.u_iso == name for kind in self.species], float)
-            ends = (shares[first] + shares[second])[:, None] * amplitude
-            columns[name] = np.einsum("pq,qpl->ql", ends, changes["u"])
-        return Radial(by_term, columns)
+    @cached_property
+    def _placing(self) -> tuple[str, ...]:
+        """The parameters that move or reweight the pairs."""
+        return (*self.supply.parameters, f"{self.name}.expansion")
 
-    def _texture_lattice(self, values: Values) -> Array | None:
-        return self.supply.lattice(values) if hasattr(self.texture, "fibres") else None
+    @cached_property
+    def _u_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(kind.u_iso for kind in self.species if kind.u_iso))
+
+    @cached_property
+    def _occupancies(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(kind.occupancy for kind in self.species))
 
     def _width_names(self, qbroad: str) -> dict[str, str]:
         return {item.name: f"{self.name}.{item.name}" for item in fields(Widths)} | {
             "qbroad": qbroad
         }
 
-    def _widths(self, values: Values, qbroad: str) -> Widths:
-        return Widths(
-            **{by: values.get(name, 0.0) for by, name in self._width_names(qbroad).items()}
+    def _blurring(self, qbroad: str) -> tuple[str, ...]:
+        """The parameters of the pairs' widths."""
+        tensors = self.supply.motif.vibrations if self.supply.motif else ()
+        pattern = self.strain_pattern.parameters if self.strain_pattern else ()
+        return (*self._u_names, *self._width_names(qbroad).values(), *tensors, *pattern)
+
+    def _disorder(self, values: Values, qbroad: str) -> Disorder:
+        motif, pattern = self.supply.motif, self.strain_pattern
+        return Disorder(
+            np.array([values[kind.u_iso] if kind.u_iso else 0.0 for kind in self.species]),
+            np.array([values[kind.occupancy] for kind in self.species]),
+            Widths(**{by: values.get(name, 0.0) for by, name in self._width_names(qbroad).items()}),
+            motif.tensors(values) if motif and motif.vibrations else None,
+            pattern.terms if pattern else None,
+            pattern.coefficients(values) if pattern else None,
         )
 
-    def _stretch(self, values: Values) -> float:
-        return 1 + values[f"{self.name}.expansion"]
+    def _state(self, values: Values, qbroad: str) -> State:
+        def build() -> State:
+            stretch = 1 + values[f"{self.name}.expansion"]
+            return self.supply.state(dict(values), stretch, self._disorder(values, qbroad))
 
-    def _key(self, values: Values, view: View) -> tuple[object, ...]:
-        return view, self._stretch(values), *(values[name] for name in self.supply.parameters)
+        names = (*self._placing, *self._blurring(qbroad), *self._occupancies, BUDGET)
+        return self._states.get((qbroad, *_key(values, names)), build)
 
-    def _classes(self, values: Values, view: View) -> DistanceClasses:
-        classes = self.supply.classes(values, view)
-        return replace(classes, distances=classes.distances * self._stretch(values))
-
-    def _by_pair(self, classes: DistanceClasses) -> list[tuple[Array, Array]]:
-        """Distances and weights of each pair type. One with no pairs gets an empty class."""
-        rows = (classes.pair == pair for pair in range(len(pair_members(len(self.species))[0])))
-        empty = np.ones(1), np.zeros((1, len(self.terms)))
-        return [(classes.distances[r], classes.weights[r]) if r.any() else empty for r in rows]
-
-    def _plain(self, values: Values, view: View, q: Array) -> Array:
-        """Undamped radial curves by Q, pair type and term. Only the pairs' places change them."""
-
-        def transform() -> Sampled:
-            classes = self._classes(values, view)
-            step = sampling_step(classes.distances.max(initial=0))
-            sums = [
-                bessel_sums(distances, weights, self.terms.orders, view.q_max, step).values
-                for distances, weights in self._by_pair(classes)
-            ]
-            return Sampled(step, np.hstack(sums))
-
-        sampled = self._curves.get(self._key(values, view), transform)
-        return sampled.at(q).reshape(len(q), -1, len(self.terms))
-
-    def _damped(
-        self,
-        values: Values,
-        view: View,
-        q: Array,
-        widths: Widths,
-        u: Array,
-        slopes: list[str],
-        contraction: Array,
-    ) -> tuple[Array, dict[str, Array]]:
-        """Damped radial curves, and by order those whose weights carry each slope of σ²."""
-        own_orders = self.terms.orders[abs(contraction).argmax(axis=0)]
-        orders = np.r_[self.terms.orders, np.tile(own_orders, len(slopes))]
-
-        def transform() -> Sampled:
-            classes = self._classes(values, view)
-            longest = classes.distances.max(initial=0, keepdims=True)
-            step = sampling_step((longest + 5 * np.sqrt(widths.variance(u.max(), longest)))[0])
-            sums = []
-            for own, (distances, weights) in zip(u, self._by_pair(classes), strict=True):
-                extra = [
-                    widths.slope(by, own, distances)[:, None] * (weights @ contraction)
-                    for by in slopes
-                ]
-                variances = widths.variance(own, distances)
-                columns = np.hstack([weights, *extra])
-                sums.append(
-                    damped_bessel_sums(
-                        distances, columns, orders, variances, view.q_max, step
-                    ).values
+    def _changes(
+        self, state: State, names: Iterable[str], qbroad: str
+    ) -> dict[str, tuple[State, float]]:
+        changes = {}
+        for name in names:
+            value = state.values[name]
+            step = _STEP * max(abs(value), 0.01)
+            moved = {**state.values, name: value + step}
+            if name not in self._placing:
+                other = replace(state, values=moved, disorder=self._disorder(moved, qbroad))
+            elif (
+                not value and isinstance(self.supply, Ensemble) and name in self.supply.shape.spread
+            ):
+                other = state  # the overlap is even in the spread
+            else:
+                other = self.supply.state(
+                    moved, 1 + moved[f"{self.name}.expansion"], state.disorder
                 )
-            return Sampled(step, np.hstack(sums))
+            changes[name] = other, step
+        return changes
 
-        key = (*self._key(values, view), widths, u.tobytes())
-        sampled = transform() if slopes else self._curves.get(key, transform)
-        curves = sampled.at(q).reshape(len(q), len(u), -1)
-        changes = np.split(curves[..., len(self.terms) :], len(slopes), axis=2) if slopes else []
-        return curves[..., : len(self.terms)], dict(zip(slopes, changes, strict=True))
+    def _near_tables(
+        self, request: Request, probe: Probe, wanted: Collection[str]
+    ) -> Iterable[tuple[list[str], Array]]:
+        """For each part of the visited pairs: names, and by point the terms and those slopes."""
+        state, values, disorder = request.state, request.state.values, request.state.disorder
+        blurring = self._blurring(probe.qbroad)
+        riding = [n for n in (*self._placing, *blurring * disorder.directional) if n in wanted]
+        by_width = {} if disorder.directional else self._width_names(probe.qbroad)
+        slopes = [by for by, name in by_width.items() if name in wanted]
+        u_names = [] if disorder.directional else [n for n in self._u_names if n in wanted]
+        damped = disorder.directional or disorder.widths != Widths() or bool(slopes)
+        slopes += ["u"] * (damped and bool(u_names))
 
-    def _lines(self, values: Values, q: Array) -> Array:
-        assert isinstance(self.supply, Ensemble)
-        lattice = self.supply.primitive @ self.supply.lattice(values) * self._stretch(values)
-        strain = values[f"{self.name}.strain"]
-        return bragg_curves(
-            lattice, self.supply.motif.fractional, self.supply.motif.species, self.terms, strain, q
+        def transform() -> tuple[list[str], list[NearSums]]:
+            asked = replace(request, changes=self._changes(state, riding, probe.qbroad))
+            asked = self.supply.serves(asked)
+            return list(asked.changes), [
+                NearSums.of(p, asked, slopes) for p in self.supply.parts(asked)
+            ]
+
+        key = (
+            probe.view,
+            _key(values, (*self._placing, BUDGET, *blurring * damped)),
+            (*riding, *slopes, request.contraction.tobytes()) if riding or slopes else (),
         )
+        served, parts = self._near.get(key, transform)
+        occupancies = [name for name in self._occupancies if name in wanted]
+        names = [*served, *(by_width[by] for by in slopes if by != "u"), *u_names, *occupancies]
+        by_species = [[k.u_iso == name for k in self.species] for name in u_names]
+        filling = [[k.occupancy == name for k in self.species] for name in occupancies]
+        for sums in parts:
+            yield (
+                names,
+                sums.weighted(
+                    request,
+                    probe.q,
+                    probe.factors,
+                    by_species,
+                    filling,
+                    None if probe.strained else probe.own_factors,
+                ),
+            )
+
+    def _far_tables(
+        self, request: Request, probe: Probe, wanted: Collection[str]
+    ) -> Iterable[tuple[list[str], Array]]:
+        """The same for the pairs that reflections stand for, if there are any."""
+        if not isinstance(supply := self.supply, Ensemble):
+            return
+        state, blurring = request.state, self._blurring(probe.qbroad)
+        every = (*self._placing, *blurring, *self._occupancies)
+        names, counts = [n for n in every if n in wanted], [kind.count for kind in self.species]
+
+        def mean_square(factors: Array) -> Array:
+            return counts @ abs(factors) ** 2 + 1e-300
+
+        def relative_factors(q: Array) -> Array:  # these change little with Q
+            factors = probe.own_factors(q)
+            return factors / np.sqrt(mean_square(factors))
+
+        def add_up() -> FarSums | None:
+            if not (route := supply.route(state, probe.view)).share:
+                return None
+            asked = replace(request, changes=self._changes(state, names, probe.qbroad))
+            return FarSums(supply.lines, asked, route, relative_factors, blurring)
+
+        key = (
+            probe.view,
+            _key(state.values, (*every, BUDGET)),
+            (*names, request.contraction.tobytes()) if names else (),
+            relative_factors(np.ones(1)).tobytes(),
+        )
+        if sums := self._far.get(key, add_up):
+            yield names, sums.at(probe.q) * mean_square(probe.factors)[:, None]
+
+
+def _key(values: Values, names: Iterable[str]) -> tuple[float | None, ...]:
+    return tuple(values.get(name) for name in names)

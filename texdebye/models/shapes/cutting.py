@@ -54,5 +54,5 @@ def _check_size(atoms: float) -> None:
     if atoms > limits.ATOMS:
         raise InputError(
             f"the particle would hold {atoms:.2g} atoms, and the limit is {limits.ATOMS:,}",
-            "Make it smaller (sizes are in Å), or use an ensemble with 'smooth' in the dataset.",
+            "Make it smaller (sizes are in Å), or use an ensemble, which may have any size.",
         )

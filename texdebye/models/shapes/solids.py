@@ -11,6 +11,7 @@ from texdebye.models.numerics.arrays import Array
 from texdebye.models.numerics.compute import kernel
 
 ROUND = ("sphere", "spheroid", "cylinder")
+CUTOFF = 1e-5  # of the overlap; what it drops is about 3e-5 of a peak's height
 _TABLE_POINTS = 768
 _NORMAL = np.linspace(-6, 6, 401)
 _SURFACE = 1e-6  # relative; atoms on a face belong to the particle
@@ -29,6 +30,7 @@ class Solid:
     size: tuple[float, float, float]
     spread: float = 0.0
     length_spread: float | None = None
+    cutoff: float = CUTOFF  # the overlap at which the tail of a spread ends
 
     @property
     def log_widths(self) -> tuple[float, float]:
@@ -93,9 +95,26 @@ class Solid:
         corners = _mean_product([2 * middle, 2 * middle, z], np.maximum(2 * middle, z), width)
         return (4 * rhombus - corners) / 3
 
-    def extent(self, cutoff: float) -> Array:
-        """How far (Å) the overlap stays above `cutoff` along x, y and z."""
-        return np.array(self.size) * _reach(replace(self, size=(1.0, 1.0, 1.0)), cutoff)
+    def ended(self, overlap: Array) -> Array:
+        """The overlap with the tail of a spread ended smoothly, since a sudden end would ripple."""
+        if not any(self.log_widths):
+            return overlap
+        rise = np.clip((overlap / self.cutoff - 1) / 4, 0, 1)
+        return overlap * rise * rise * (3 - 2 * rise)
+
+    def ended_overlap(self, shifts: Array) -> Array:
+        return self.ended(self.overlap(shifts))
+
+    def extent(self) -> Array:
+        """How far (Å) the overlap stays above the cutoff along x, y and z."""
+        return np.array(self.size) * _reach(replace(self, size=(1.0, 1.0, 1.0)))
+
+    @property
+    def diagonal(self) -> float:
+        """The longest shift (Å) with such an overlap."""
+        x, y, z = self.extent()
+        diagonals = {"box": np.hypot(np.hypot(x, y), z), "sphere": x, "spheroid": max(x, z)}
+        return float(diagonals.get(self.kind, np.hypot(x, z)))
 
     def bounds(self, extent: Array) -> Array:
         """Three rows b, such that b · v² ≤ 1 holds for every shift v with an overlap."""
@@ -111,12 +130,12 @@ def log_width(spread: float) -> float:
 
 
 @lru_cache(maxsize=32)
-def _reach(unit: Solid, cutoff: float) -> Array:
+def _reach(unit: Solid) -> Array:
     if not any(unit.log_widths):
         return np.ones(3)
     shifts = np.geomspace(0.5, _largest_factor(max(unit.log_widths)), 400)
     across, along = (
-        shifts[min((unit.overlap(np.outer(shifts, axis)) > cutoff).sum(), len(shifts) - 1)]
+        shifts[min((unit.overlap(np.outer(shifts, axis)) > unit.cutoff).sum(), len(shifts) - 1)]
         for axis in ([1, 0, 0], [0, 0, 1])
     )
     return np.array([across, across, along])

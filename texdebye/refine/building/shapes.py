@@ -9,9 +9,9 @@ from texdebye.job.schema.common import Setting
 from texdebye.models.crystal.frames import frame_about
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.numerics.arrays import Array
-from texdebye.models.pairs.ensemble import CUTOFF, ShapeParameters
+from texdebye.models.pairs.ensemble import ShapeParameters
 from texdebye.models.shapes.cutting import cut_box, cut_solid
-from texdebye.models.shapes.solids import Solid
+from texdebye.models.shapes.solids import CUTOFF, Solid
 from texdebye.refine.building import roles
 from texdebye.refine.building.parameters import ParameterTable
 

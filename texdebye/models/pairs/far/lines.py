@@ -1,0 +1,104 @@
+"""A crystal's distinct reflections and their strengths. Faults draw them out into rods."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from texdebye.models.crystal.motif import Motif
+from texdebye.models.crystal.reflections import reflections
+from texdebye.models.crystal.stacking import Stacking
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.pairs.far.bands import Band
+from texdebye.models.pairs.state import State
+
+_ROOM = 1.05
+_RANKING = np.array([2.0**36, 2.0**18, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """With a `stacking`, each rod is cut into pieces, which overlap as triangles do."""
+
+    motif: Motif
+    rotations: Indices
+    stacking: Stacking | None
+    _listed: dict[int, tuple[Array, float, Array, Array]] = field(default_factory=dict)
+
+    def within(self, lattice: Array, low: float, high: float, pieces: int) -> tuple[Array, Array]:
+        """(h, k, l) from `low` to `high` (1/Å), l in steps of 1 / `pieces`; and their copies."""
+        if old := self._listed.get(pieces):
+            stretch = np.linalg.norm(np.linalg.solve(old[0], lattice), 2)
+        if not old or high * stretch > old[1]:
+            self._listed[pieces] = old = (
+                lattice,
+                _ROOM * high,
+                *self._list(lattice, _ROOM * high, pieces),
+            )
+        hkl, copies = old[2:]
+        lengths = np.linalg.norm(reciprocal(hkl, lattice), axis=1)
+        chosen = np.flatnonzero((lengths > low) & (lengths < high))
+        chosen = chosen[np.argsort(lengths[chosen])]
+        return hkl[chosen], copies[chosen]
+
+    def _list(self, lattice: Array, high: float, pieces: int) -> tuple[Array, Array]:
+        scale = np.array([1, 1, pieces])
+        hkl = reflections(lattice * scale[:, None], high)[0] / scale
+        turns = np.unique(np.r_[self.rotations, -self.rotations], axis=0)
+        own, ties = np.rint(hkl * scale) @ _RANKING, np.zeros(len(hkl))
+        for turn in turns:  # keep the highest of each set
+            images = np.rint(hkl @ turn * scale) @ _RANKING
+            kept = images <= own
+            hkl, own, ties = hkl[kept], own[kept], (ties + (images == own))[kept]
+        return hkl, len(turns) / ties
+
+    def strengths(self, state: State, hkl: Array, q: Array, factors: Array, t: Array) -> Array:
+        """|F|² by line and, if it matters, by distance `t`, with `factors` and damping at `q`."""
+        disorder, species = state.disorder, self.motif.species
+        directions = reciprocal(hkl, state.lattice) @ state.axes
+        phases = np.exp(2j * np.pi * (hkl @ (self.motif.fractional + state.shifts).T))
+        f, u = factors.T * disorder.occupancies, disorder.u[None]
+        if disorder.tensors is None:
+            phases = phases @ np.eye(len(disorder.u))[species]
+        else:
+            unit = directions / np.linalg.norm(directions, axis=1)[:, None]
+            outer = (unit[:, :, None] * unit[:, None]).reshape(-1, 9)
+            f, u = f[:, species], u[:, species] + outer @ disorder.tensors.reshape(-1, 9).T
+        motion = disorder.widths.factor(np.maximum(t, 2.0))
+        motion = motion if np.ptp(motion) else motion[:1]
+        damping = np.exp(-(u * q[:, None] ** 2 / 2)[:, None] * motion[:, None])
+        # The mean of a Friedel pair, in which the real and imaginary parts of f do not mix.
+        parts = np.stack([f.real * phases, f.imag * phases], axis=2).view(float)
+        strengths = ((damping @ parts) ** 2).sum(axis=2)
+        if disorder.widths.strain:
+            rates = disorder.strain_squared(directions) * q**2 / 2
+            strengths = strengths * np.exp(-np.outer(rates, t**2))
+        return strengths
+
+    def combs(self, state: State, hkl: Array, pieces: int, band: Band) -> Array:
+        """What the stacking makes of each piece's envelope, by piece and distance."""
+        assert self.stacking is not None
+        along = reciprocal(np.array([[0, 0, 1]]), state.lattice)[0]
+        doublings = int(np.ceil(np.log2(1.1 * band.end * np.linalg.norm(along) / (2 * np.pi) + 4)))
+        samples = -(-(2 << doublings) // pieces)
+        steps = np.arange(1 - samples, samples) / (samples * pieces)
+        # The interference depends on a piece through the phases of the steps alone.
+        phases = (hkl @ (self.stacking.steps + np.array([0, 0, 1])).T + 1e-7) % 1
+        _, first, kind = np.unique(phases.round(5), axis=0, return_index=True, return_inverse=True)
+        points = (hkl[first, None] + steps[:, None] * np.array([0, 0, 1])).reshape(-1, 3)
+        density = self.stacking.interference(state.values, points, doublings).reshape(
+            len(first), -1
+        )
+        density *= (1 - abs(steps) * pieces) / (samples * pieces)
+        vectors = reciprocal(hkl, state.lattice)
+        squares = (vectors**2).sum(axis=1)[:, None]
+        moved = np.sqrt(
+            abs(squares + steps * (2 * (vectors @ along)[:, None] + steps * (along @ along)))
+        )
+        lengths = np.sqrt(squares)
+        own = density[kind.ravel()] * lengths / np.maximum(moved, lengths / 3)
+        return band.waves(moved - lengths, np.ones((len(steps), 1)), own[..., None])[..., 0, 0]
+
+
+def reciprocal(hkl: Array, lattice: Array) -> Array:
+    """The vectors of reflections, in 1/Å."""
+    return 2 * np.pi * hkl @ np.linalg.inv(lattice).T

@@ -1,0 +1,93 @@
+"""Lists of vectors for objects that are no perfect, endless crystal: stacks, cuts and clusters."""
+
+import numpy as np
+from scipy import fft
+
+from texdebye.models.crystal.motif import Motif
+from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.pairs.classes import COINCIDENT, pair_index
+from texdebye.models.pairs.vectors import Offsets, VectorList, list_vectors
+
+_IDENTITY = np.eye(3, dtype=np.int64)[None]
+_IN_PLANE_RANKING = np.array([1.0, np.pi / 7, 0.0])
+_TIE = 2e-3  # of a cell, since coordinates such as 0.3333 are rounded
+
+
+def stack_vectors(
+    motif: Motif, places: Array, follow: Indices, rotations: Indices, lattice: Array, bounds: Array
+) -> VectorList:
+    """From each atom of a layer to those of itself and the layers above, at every one of `places`.
+
+    Vectors that the mean stack's `rotations` make equal are listed once.
+    """
+    first, second, place = np.indices((len(motif.species),) * 2 + (len(places),)).reshape(3, -1)
+    gaps = motif.fractional[second] - motif.fractional[first] + places[place]
+    gaps[:, :2] -= gaps[:, :2].round()
+    pair = pair_index(motif.species[first], motif.species[second])
+    ends = np.c_[first, second]
+    offsets = Offsets(gaps, pair, np.ones(len(gaps)), [_IDENTITY] * len(gaps), ends, place)
+    listed = list_vectors(offsets, lattice, bounds)
+    layer, at = listed.rows[:, 2], place[listed.offset]
+    possible = (layer >= _first_layers(follow)[at]) & ((layer > 0) | (at == 0))
+    rows, offset = listed.rows[possible].astype(np.float32), listed.offset[possible]
+
+    turns = np.unique(np.r_[rotations, -rotations], axis=0)
+    turns = turns[(turns[:, 2] == [0, 0, 1]).all(axis=1)]  # those that keep each layer
+    fractional = rows[:, :3] + gaps[offset]
+    ranks = np.array([fractional @ (turn.T @ _IN_PLANE_RANKING) for turn in turns])
+    best = ranks.max(axis=0) - _TIE
+    rows[:, 3] = np.where(rows[:, 2] > 0, 2, 1) * len(turns) / (ranks > best).sum(axis=0)
+    kept = fractional @ _IN_PLANE_RANKING > best
+    return VectorList(offsets, rows[kept], offset[kept])
+
+
+def _first_layers(follow: Indices) -> Indices:
+    """How many steps it takes to reach each place."""
+    depths = np.zeros(len(follow), int)
+    for place, targets in enumerate(follow):
+        new = targets[(targets > place) & (depths[targets] == 0)]
+        depths[new] = depths[place] + 1
+    return depths
+
+
+def cut_vectors(fractional: Array, species: Indices, motif: Motif) -> VectorList:
+    """Of the atoms that were cut from a crystal, counted by FFT for each pair of the motif's."""
+    cells = {}
+    for atom, (place, kind) in enumerate(zip(motif.fractional, motif.species, strict=True)):
+        gaps = fractional - place
+        mine = (abs(gaps - gaps.round()).max(axis=1) < 1e-4) & (species == kind)
+        if mine.any():
+            cells[atom] = gaps[mine].round().astype(int)
+    every = np.concatenate(list(cells.values()))
+    corner, shape = every.min(axis=0), tuple(2 * np.ptp(every, axis=0) + 1)
+    spectra = {}
+    for atom, own in cells.items():
+        filled = np.zeros(shape)
+        filled[tuple((own - corner).T)] = 1
+        spectra[atom] = fft.rfftn(filled)
+    ends = np.array([(i, j) for i in cells for j in cells if i <= j])
+    gaps = motif.fractional[ends[:, 1]] - motif.fractional[ends[:, 0]]
+    parts = []
+    for (i, j), gap in zip(ends, gaps, strict=True):
+        counts = fft.fftshift(fft.irfftn(spectra[i].conj() * spectra[j], shape)).round()
+        if i == j:  # of two opposite vectors, one will do
+            counts.flat[: counts.size // 2 + 1] = 0
+        found = np.argwhere(counts > 0) - np.array(shape) // 2
+        apart = abs(found + gap).max(axis=1) > 1e-3
+        parts.append(np.c_[found, counts[counts > 0]][apart].astype(np.float32))
+    offsets = Offsets(gaps, pair_index(*motif.species[ends.T]), np.full(len(ends), 2.0), [], ends)
+    offset = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
+    return VectorList(offsets, np.concatenate(parts), offset)
+
+
+def cluster_vectors(positions: Array, species: Indices) -> VectorList:
+    """Every pair, in a cell of 1 Å."""
+    first, second = np.triu_indices(len(species), 1)
+    gaps = positions[second] - positions[first]
+    ends = np.zeros((len(gaps), 2), int)
+    offsets = Offsets(
+        gaps, pair_index(species[first], species[second]), np.full(len(gaps), 2.0), [], ends
+    )
+    offset = np.flatnonzero(np.linalg.norm(gaps, axis=1) > COINCIDENT).astype(np.int32)
+    rows = np.tile(np.array([0, 0, 0, 1], np.float32), (len(offset), 1))
+    return VectorList(offsets, rows, offset)

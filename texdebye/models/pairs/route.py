@@ -1,0 +1,77 @@
+"""Which of an ensemble's pairs are visited one by one, and which are summed by reflection.
+
+While the budget lasts, all are visited: that is the exact route. Beyond it the far pairs pass
+smoothly to the reflections, so that no curve jumps as a size grows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.shapes.solids import Solid
+
+# Budgets, in vectors for each curve
+DRAFT = 30_000.0  # on the way to a minimum
+USUAL = 1_000_000.0
+FINISH = 8_000_000.0  # at the minimum
+
+_LEAST_RADIUS = 40.0  # Å. Any less, and the far pairs would reach into the next reflections.
+_THIN = 100.0  # Å. The thinner a particle is than this, the more its far pairs gain from a budget.
+_VECTORS_AN_ANGSTROM = 1000  # that take as long as the transform of a very long needle
+_VECTORS_A_LINE = 100  # that take as long as one reflection
+
+
+@dataclass(frozen=True)
+class Route:
+    longest: float  # Å, of all the pairs that show
+    radius: float = np.inf  # Å, by which the switch to reflections is complete
+    share: float = 0.0  # of the pairs beyond it that the reflections take
+    draft: bool = False
+
+    @property
+    def switch(self) -> tuple[float, float]:
+        """Its middle and its σ, in Å."""
+        return 0.6 * self.radius, 0.1 * self.radius
+
+    @property
+    def listed(self) -> float:
+        """Up to where pairs are visited, in Å."""
+        return min(self.longest, 1.05 * self.radius) if self.share == 1 else self.longest
+
+    def far(self, lengths: Array) -> Array:
+        """The share of each pair that the reflections take."""
+        if not self.share:
+            return np.zeros_like(lengths)
+        middle, width = self.switch
+        return self.share * ndtr((lengths - middle) / width)
+
+
+def support(solid: Solid | None, reach: float) -> float:
+    """About the volume (Å³) of the shifts up to `reach` (Å) that have an overlap."""
+    ball = 4 * np.pi / 3 * reach**3
+    if solid is None:
+        return ball
+    extent = solid.extent()
+    filled = 8 * Solid(solid.kind.replace("hexagonal-prism", "cylinder"), (1, 1, 1)).volume
+    return float(min(filled * extent.prod(), 8 * np.minimum(extent, reach).prod(), ball))
+
+
+def choose_route(
+    solid: Solid | None, reach: float, density: float, lines: float, budget: float
+) -> Route:
+    """`density` is that of the distinct vectors (1/Å³), and `lines` counts the reflections."""
+    longest = min(solid.diagonal if solid else np.inf, reach)
+    radius = _LEAST_RADIUS
+    if solid is not None and solid.kind != "sphere":  # for a sphere the reflections are exact
+        radii = radius * 2 ** np.arange(0, 6, 0.5)
+        counts = [density * support(solid, r) * (1 + 1e-9 * r) for r in radii]
+        spent = budget / 4 * min(1.0, _THIN / min(solid.size)) ** 2
+        radius = min(float(np.interp(spent, counts, radii)), max(longest / 2, radius))
+    quick = 1.5 * density * support(solid, 1.05 * radius) + _VECTORS_A_LINE * lines
+    whole = density * support(solid, longest) + _VECTORS_AN_ANGSTROM * max(longest - 1500, 0)
+    excess = np.clip(whole / max(budget, quick) - 1, 0, 1)
+    if not excess:
+        return Route(longest)
+    return Route(longest, radius, float(excess**2 * (3 - 2 * excess)), budget <= DRAFT)

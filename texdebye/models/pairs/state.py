@@ -1,0 +1,115 @@
+"""A phase at one set of values, and what is asked of its pairs there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from texdebye.models.numerics.arrays import Array, Indices, Values
+from texdebye.models.pairs.classes import DistanceClasses
+from texdebye.models.pairs.widths import Disorder
+from texdebye.models.shapes.solids import Solid
+from texdebye.models.texture.harmonics import Harmonics
+
+BUDGET = "route: budget"  # among the values: how many vectors a curve may visit. See `route.py`.
+
+
+@dataclass(frozen=True)
+class View:
+    """What a dataset can see of a phase. Q is in 1/Å."""
+
+    q_min: float
+    q_max: float
+    small_angle: bool = True
+    fade: tuple[float, float] | None = None  # Å. Pairs beyond the first have no effect on the data,
+    # if they are faded out smoothly; the second is where the fade ends.
+    resolved: float = np.inf  # Å. The instrument blurs longer pairs away: they fade out by 1.25 ×.
+
+    @property
+    def blur(self) -> tuple[float, float]:
+        return self.resolved, 1.25 * self.resolved
+
+    @property
+    def fades(self) -> list[tuple[float, float]]:
+        return [fade for fade in (self.fade, self.blur) if fade and fade[1] < np.inf]
+
+    @property
+    def reach(self) -> float:
+        """The longest pair that shows, in Å."""
+        return min((end for _, end in self.fades), default=np.inf)
+
+    def seen(self, lengths: Array) -> Array:
+        """The share of each pair that is not faded out."""
+        share = np.ones_like(lengths)
+        for fade in self.fades:
+            share = share * fading(lengths, fade)
+        return share
+
+
+def fading(lengths: Array, fade: tuple[float, float]) -> Array:
+    """Falls smoothly from 1 to 0 between two lengths, which lie 4.5 σ either side of its middle."""
+    start, end = fade
+    if lengths.max(initial=0) <= start:
+        return np.ones_like(lengths)
+    return ndtr(9 * ((start + end) / 2 - lengths) / (end - start))
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Vectors are in the solid's own frame, whose `axes` are rows in the standard frame."""
+
+    values: Values
+    lattice: Array  # rows, Å, with the expansion
+    axes: Array
+    solid: Solid | None  # None where every vector counts in full
+    shifts: Array  # of the motif's atoms, fractional
+    stacking: tuple[float, ...]  # the chances of its faults
+    disorder: Disorder
+
+    def same_places(self, other: "State") -> bool:
+        return self.same_cell(other) and np.array_equal(self.shifts, other.shifts)
+
+    def same_cell(self, other: "State") -> bool:
+        return np.array_equal(self.lattice, other.lattice) and np.array_equal(self.axes, other.axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Curves have a column for each term, and then for each change one for each of `contraction`'s.
+
+    A change is the state a small step along a parameter. Only each vector's weight, length and
+    width are compared between the two, so that a derivative rides along with the one sum.
+    """
+
+    state: State
+    view: View
+    terms: Harmonics
+    contraction: Array  # terms by columns; each column draws on one order
+    changes: Mapping[str, tuple[State, float]] = field(default_factory=dict)
+
+    @cached_property
+    def contracted_orders(self) -> Indices:
+        return self.terms.orders[abs(self.contraction).argmax(axis=0)]
+
+    @cached_property
+    def orders(self) -> Indices:
+        """Of every column."""
+        return np.r_[self.terms.orders, np.tile(self.contracted_orders, len(self.changes))]
+
+    def angular(self, vectors: Array) -> Array:
+        """The terms along vectors (rows) in the standard frame."""
+        return self.terms(vectors) if len(self.terms) > 1 else np.ones((len(vectors), 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Classes with a request's columns, which matter up to `q_cut` (1/Å) if that is given.
+
+    With `variances` (Å²), each column comes once for each of them, and needs no other damping.
+    """
+
+    classes: DistanceClasses
+    q_cut: float | None = None
+    variances: Array | None = None

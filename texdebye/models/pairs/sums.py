@@ -1,0 +1,139 @@
+"""The radial curves of the pairs that are visited one by one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.transform import Sampled, bessel_sums, sampling_step
+from texdebye.models.pairs.classes import pair_members
+from texdebye.models.pairs.state import Part, Request, fading
+from texdebye.models.pairs.widths import Widths, damped_bessel_sums, shared_bessel_sums
+
+_NUMBERS_AT_ONCE = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class NearSums:
+    """By Q, pair type and column: the request's, then for each of `slopes` the contraction's.
+
+    Those are the curves whose weights carry the slope of σ² by 'u', or by a field of `Widths`.
+    """
+
+    curves: Sampled
+    columns: int  # of the request
+    slopes: tuple[str, ...]
+    damped: bool  # else exp(−u Q²/2) is still to come, so that a change of u needs no new curves
+    q_cut: float | None
+
+    @classmethod
+    def of(cls, part: Part, request: Request, slopes: Sequence[str]) -> "NearSums":
+        disorder, classes, orders = request.state.disorder, part.classes, request.orders
+        first, second = pair_members(len(disorder.u))
+        u = disorder.u
+        if disorder.tensors is not None:  # for a continuum, which has no atoms
+            u = np.where(u > 0, u, np.trace(disorder.tensors.T).max() / 3)
+        damped = disorder.directional or disorder.widths != Widths() or bool(slopes)
+        q_max = min(request.view.q_max, part.q_cut or np.inf)
+        longest = float(classes.distances.max(initial=0))
+        step = sampling_step(longest + 5 * damped * np.sqrt(disorder.greatest_variance(longest)))
+
+        def transform(distances: Array, weights: Array, own: float) -> Sampled:
+            if part.variances is not None:
+                shared = weights.reshape(len(distances), len(orders), -1)
+                return shared_bessel_sums(
+                    distances, lambda chosen: shared[:, chosen], orders, part.variances, q_max, step
+                )
+            if not damped:
+                return bessel_sums(distances, weights, orders, q_max, step)
+            widths, contracted = (
+                disorder.widths,
+                weights[:, : len(request.terms)] @ request.contraction,
+            )
+            extra = [widths.slope(by, own, distances)[:, None] * contracted for by in slopes]
+            every = np.r_[orders, np.tile(request.contracted_orders, len(slopes))]
+            variances = widths.variance(own, distances)
+            return damped_bessel_sums(
+                distances, np.hstack([weights, *extra]), every, variances, q_max, step
+            )
+
+        sums = []
+        for pair, own in enumerate(u[first] + u[second]):
+            if (rows := classes.pair == pair).any():
+                sums.append(transform(classes.distances[rows], classes.weights[rows], own).values)
+            else:
+                sums.append(
+                    transform(np.ones(1), np.zeros((1, classes.weights.shape[1])), own).values
+                )
+        return cls(Sampled(step, np.hstack(sums)), len(orders), tuple(slopes), damped, part.q_cut)
+
+    def weighted(
+        self,
+        request: Request,
+        q: Array,
+        factors: Array,
+        vibrating: Sequence[Sequence[bool]],
+        filling: Sequence[Sequence[bool]],
+        factors_at: Callable[[Array], Array] | None,
+    ) -> Array:
+        """Summed over pair types with `factors` (by species and point), at each `q` (1/Å).
+
+        After the request's columns come the slopes by the widths, by the u of each `vibrating`
+        set of species, and by the occupancy of each `filling` one. If `factors_at` Q gives the
+        same factors, many points are read from one sum on the curves' own nodes.
+        """
+        nodes, width = self.curves.values.shape
+        inside = np.minimum(q, self.q_cut or np.inf)
+        if factors_at and len(factors) > 1 and len(q) > 2 * nodes:
+            own = self.curves.step * np.arange(nodes)
+            sums = self._sum(request, own, factors_at(own), self.curves.values, vibrating, filling)
+            found = Sampled(self.curves.step, sums).at(inside)
+        else:
+            size = max(1, _NUMBERS_AT_ONCE // width)
+            found = np.concatenate(
+                [
+                    self._sum(
+                        request, q[r], factors[:, r], self.curves.at(inside[r]), vibrating, filling
+                    )
+                    for r in (slice(first, first + size) for first in range(0, len(q), size))
+                ]
+            )
+        if self.q_cut:
+            found *= (fading(q, (0.7 * self.q_cut, self.q_cut)) * (q < self.q_cut))[:, None]
+        return found
+
+    def _sum(
+        self,
+        request: Request,
+        q: Array,
+        factors: Array,
+        curves: Array,
+        vibrating: Sequence[Sequence[bool]],
+        filling: Sequence[Sequence[bool]],
+    ) -> Array:
+        disorder, width = request.state.disorder, request.contraction.shape[1]
+        first, second = pair_members(len(factors))
+        curves = curves.reshape(len(q), len(first), -1)
+        products = (factors[first] * factors[second].conj()).real.T
+        exponent = -(q[:, None] ** 2) / 2
+        if not self.damped:
+            products = products * np.exp(exponent * (disorder.u[first] + disorder.u[second]))
+        occupied = disorder.occupancies
+        amplitude = products * (occupied[first] * occupied[second])
+
+        def summed(weights: Array, columns: Array) -> Array:
+            return np.einsum("qp,qpc->qc", weights, columns)
+
+        by_widths = self.columns + width * len([by for by in self.slopes if by != "u"])
+        found = [summed(amplitude, curves[..., :by_widths])]
+        found[0][:, self.columns :] *= exponent
+        if vibrating or filling:
+            contracted = curves[..., : len(request.terms)] @ request.contraction
+        for members in np.array(vibrating, float):
+            ends = amplitude * (members[first] + members[second]) * exponent
+            found.append(summed(ends, curves[..., by_widths:] if self.damped else contracted))
+        for members in np.array(filling, float):
+            ends = members[first] * occupied[second] + occupied[first] * members[second]
+            found.append(summed(products * ends, contracted))
+        return np.hstack(found)
