@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pattern_files import codes, rows
 
 from texdebye.errors import InputError
-from texdebye.io.patterns import pattern_from_arrays
+from texdebye.io.patterns import pattern_from_arrays, read_pattern
 from texdebye.io.patterns.conventions import converted
 
 R = np.arange(1, 1501) * 0.02
@@ -86,3 +86,32 @@ def test_a_convention_at_odds_with_the_curve():
         converted(ours, "total")
     with pytest.raises(InputError, match="is for gr"):
         converted(pattern_from_arrays(R, G, kind="iq"), "keen")
+
+
+def form(x, y, kind="gr"):
+    return pattern_from_arrays(x, y, kind=kind).facts.get("convention")
+
+
+def test_measured_curves_with_their_artefacts(shared):
+    found = []
+    for path in sorted(shared.glob("*/*/*.gr")):
+        pattern = read_pattern(path)
+        assert "convention" not in pattern.facts, path.name
+        found.append(form(pattern.x[1:], pattern.y[1:] / pattern.x[1:]))
+    assert found.count("keen") >= 0.7 * len(found) > 0
+    glass = read_pattern(shared / "data" / "patterns" / "SiO2_NIMROD.mint01")
+    q, y = glass.x[glass.x > 0.3], glass.y[glass.x > 0.3]
+    assert (form(q, y, "fq"), form(q, q * y, "fq")) == ("keen", None)
+
+
+def test_liquids_small_particles_and_negative_peaks_are_not_taken_for_keens():
+    random = np.random.default_rng(5)
+    for _ in range(200):
+        first, reach, size = random.uniform([1.6, 1.5, 10], [3.3, 5, 30])
+        spoilt = random.normal(0, 1) * np.sin(6 * R + random.uniform(0, 6)) * np.exp(-(R**2))
+        rim = 1 / (1 + np.exp((0.9 * first - R) / 0.06))
+        waves = np.cos(7.7 * (R / first - 1)) * np.exp((first - R) / reach) * first / R
+        liquid = R * (rim * (1 + waves) - 1)
+        particle = G * np.clip(1 - 1.5 * R / size + 0.5 * (R / size) ** 3, 0, 1) * (size > R)
+        negative = particle - 8 * np.exp(-0.5 * ((R - 1.95) / 0.08) ** 2)
+        assert [form(R, y + spoilt) for y in (liquid, particle, negative)] == [None] * 3

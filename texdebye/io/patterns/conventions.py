@@ -9,11 +9,18 @@ With ρ the number density and b the mean scattering length:
 
 import re
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from texdebye.errors import InputError, Notice, suggest
+from texdebye.io.patterns.curve_forms import (
+    RISING,
+    form_in_q,
+    form_in_r,
+    low_form,
+    smooth_mean,
+    troughs_deepen,
+)
 from texdebye.io.patterns.scan import Scan
 from texdebye.models.measurement.pattern import Kind, Pattern
 from texdebye.models.numerics.arrays import Array
@@ -27,7 +34,6 @@ _FORMS = {
     "rdf": "the radial distribution function 4πρr² g",
 }
 _FORMS_IN_Q = {"standard": "F(Q) = Q (S − 1)", "keen": "Keen's F(Q) = ⟨b⟩² (S − 1)"}
-_RISING = ("pair-correlation", "total", "rdf")  # by the power of r that they tend to
 _CODES = ("keen-convention", "other-convention", "g-tends-to-one")
 _ANSWERED = (*_CODES, "s-tends-to-zero", "gudrun-function")
 _KEEN_WORDS = re.compile(r"\bbarns?\b|\bkeen\b|\bstog\b|\brmc(?:profile)?\b", re.I)
@@ -50,16 +56,16 @@ def question_form(scan: Scan) -> None:
         return
     hint = scan.hinted_convention
     if scan.axis == "r":
-        shape = _rising_form(scan.x, scan.y) or _low_form(scan.x, scan.y, 0.2, 1.4)
+        shape = form_in_r(scan.x, scan.y)
         form = hint if shape is None or (shape, hint) == ("standard", "differential") else shape
     elif abs(np.mean(scan.y[-max(len(scan.x) // 4, 1) :])) > 0.3:
         return
     elif scan.kind == "fq":
-        form = shape = _low_form(scan.x, scan.y, scan.x[0], scan.x[0] + 0.9, in_q=True)
+        form = shape = form_in_q(scan.x, scan.y)
         form = "keen" if shape is None and hint == "keen" else form
     else:  # S − 1 has the same shape, and its own warning
         form, shape = "keen" if hint == "keen" else None, None
-    if form == "keen" and shape is None and _troughs_deepen(scan.x, scan.y):
+    if form == "keen" and shape is None and troughs_deepen(scan.x, scan.y):
         return
     if form in (None, "standard"):
         return
@@ -72,59 +78,6 @@ def question_form(scan: Scan) -> None:
         f"gives a wrong {'scale' if form == 'differential' else 'size and wrong displacements'}. "
         f"Set `convention: {form}` to convert it, or `convention: standard` if it is not.",
     )
-
-
-def _low_form(x: Array, y: Array, low: float, high: float, in_q: bool = False) -> str | None:
-    """Below the first peak, Keen's curves are level and ours fall in proportion to x."""
-    low = max(low, x[0])
-    edges = np.linspace(low, high, 4)
-    parts = [(x >= a) & (x < b) for a, b in pairwise(edges)]
-    if low > 0.9 + 0.2 * in_q or x[-1] < 3 * high or not all(part.any() for part in parts):
-        return None
-    means = np.array([y[part].mean() for part in parts])  # each spans about one ripple
-    level = means.mean()
-    if level > -0.005 * np.abs(y).max():
-        return None
-    slopes = means / [x[part].mean() for part in parts]
-    if np.ptp(slopes) < 0.2 * -slopes.mean():
-        return "standard"
-    # As g and S are seldom negative, Keen's never go far below that level; ours go on down.
-    floor = np.percentile(y[(x > high) & (x < 8)], 2) if np.any((x > high) & (x < 8)) else 0
-    # Our F(Q) may be level by chance, but does not die away as fast.
-    faded = not in_q or np.std(y[x > 0.7 * x[-1]]) < 0.1 * -level
-    if np.ptp(means) < 0.02 * -level or (
-        np.ptp(means) < 0.3 * -level and faded and floor > 1.5 * level
-    ):
-        return "keen"
-    return "standard" if floor < 2 * level and means[2] < 1.5 * means[0] < 0 else None
-
-
-def _troughs_deepen(x: Array, y: Array) -> bool:
-    """Ours do, with the factor r or Q. Keen's are deepest at the start."""
-    near, far = y[(x > 1) & (x < 3.5)], y[(x > 4.5) & (x < 9)]
-    return bool(len(near) and len(far) and far.min() < 1.3 * near.min() < 0)
-
-
-def _rising_form(r: Array, y: Array) -> str | None:
-    """g, T and the RDF are positive, and tend to a power of r; G swings about 0."""
-    tail = y[-max(len(r) // 4, 1) :]
-    if len(tail) >= 5 and abs(np.mean(tail) - 1) < 0.1 and np.std(tail) < 0.25 and r[0] > r[-1] / 2:
-        return _RISING[0]
-    far = r > 1
-    if r[-1] < 6 or len(r) < 30 or r[0] > 0.4 * r[-1] or y[far].mean() <= 0.8 * abs(y[far]).mean():
-        return None
-    inner, outer = (_mean(r, y, low * r[-1], (low + 0.4) * r[-1]) for low in (0.25, 0.6))
-    if min(inner, outer) <= 0:
-        return None
-    power = np.log(outer / inner) / np.log(0.8 / 0.45)
-    nearest = round(power)
-    return _RISING[nearest] if nearest in (0, 1, 2) and abs(power - nearest) < 0.3 else None
-
-
-def _mean(x: Array, y: Array, low: float, high: float) -> float:
-    """Under a smooth window, so that the peaks at its ends do not count."""
-    weights = np.sin(np.pi * np.clip((x - low) / (high - low), 0, 1)) ** 2 * np.gradient(x)
-    return float(weights @ y / weights.sum()) if weights.sum() > 1e-12 else 0.0
 
 
 def converted(
@@ -153,7 +106,7 @@ def converted(
     forms = _FORMS if kind == "gr" else _FORMS_IN_Q
     seen = str(pattern.facts.get("convention", convention))
     if (convention, kind) == ("keen", "gr") and pattern.y.ndim == 1:
-        seen = _low_form(pattern.x, pattern.y, 0.2, 1.4) or seen
+        seen = form_in_r(pattern.x, pattern.y) or seen
     if seen != convention:
         message = f"The curve looks like {_FORMS[seen]}, but was converted as {forms[convention]}."
         notices.append(Notice(_CODES[1], message))
@@ -207,12 +160,12 @@ def _conversion(
     lacking = [] if density else ["number_density"]
     baseline = 4 * np.pi * (density or _USUAL_DENSITY) * x
     if convention == "keen":
-        if not b2 and _low_form(x, y, 0.2, 1.4) == "keen":
-            b2 = max(-_mean(x, y, max(x[0], 0.2), 1.4), 0)  # where g is 0
+        if not b2 and low_form(x, y, 0.2, 1.4) == "keen":
+            b2 = max(-smooth_mean(x, y, max(x[0], 0.2), 1.4), 0)  # where g is 0
         return baseline / (b2 or 1), 0.0, lacking + ["mean_b_squared"] * (not b2)
-    power = _RISING.index(convention)
+    power = RISING.index(convention)
     reduced = np.divide(1, x**power, out=np.zeros_like(x), where=x**power > 0)
-    level = _mean(x, y * reduced, x[-1] / 3, x[-1])  # where g is 1
+    level = smooth_mean(x, y * reduced, x[-1] / 3, x[-1])  # where g is 1
     if power == 0 and abs(level - 1) < 0.1:
         level = 1.0
     elif power and density and (b2 or power == 2):
