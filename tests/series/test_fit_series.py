@@ -127,6 +127,9 @@ def test_a_later_release_keeps_the_fits_and_says_whose_they_are(tmp_path, tasks,
     for reused in (2, 4):
         with pytest.warns(TexdebyeWarning, match=f"texdebye {texdebye.__version__} made.*: 2"):
             assert fit_series(job, files, tmp_path / "out").reused == reused
+    made.write_scans(files[2], [4, 8, 12])
+    with pytest.warns(TexdebyeWarning):
+        assert fit_series(job, files, tmp_path / "out").reused == 4
 
 
 def test_sequential_fits_start_from_the_last_good_one(tmp_path, tasks):

@@ -136,9 +136,12 @@ class Run:
         """In the form that the folder's record has, if it is of these data."""
         if isinstance(data, bytes):
             return checksum(data)
-        record = self.store.record(folder)
-        if record and record.data == first_release.pattern_fingerprint(data):
-            return record.data
+        if record := self.store.record(folder):
+            # An earlier reader may have found less in the header.
+            then = replace(data, facts={key: data.facts.get(key) for key in record.row.facts})
+            is_older = record.release != __version__ and record.data == fingerprint(then)
+            if is_older or record.data == first_release.pattern_fingerprint(then):
+                return record.data
         return fingerprint(data)
 
     def _inputs(self, work: _Work) -> list[str]:
@@ -192,7 +195,7 @@ class Run:
         """Each scan is known by its own content, so a file may grow without costing its fits."""
         folder = self.sources[work.source].folder
         content, before = self.store.scans(folder) or ("", [])
-        # A later reader may find more in the header of the very same file.
+        # The very same file keeps its scans, whatever a later reader makes of them.
         unchanged = content == work.fingerprint and len(before) == len(patterns)
         listed = []
         for number, pattern in enumerate(patterns, 1):
