@@ -202,8 +202,9 @@ class Run:
             if isinstance(pattern, InputError):
                 listed.append((str(number), ""))
                 continue
-            known = before[number - 1][1] if unchanged else ""
-            known = known or self._fingerprint(pattern, self._folder(work.source, number))
+            own = self._folder(work.source, number)
+            known = before[number - 1][1] if unchanged and self.store.record(own) else ""
+            known = known or self._fingerprint(pattern, own)
             listed.append((pattern.scan or str(number), known))
         self.store.save_scans(folder, work.fingerprint, listed)
         self._restore_scans(work.source, listed)
