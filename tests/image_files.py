@@ -2,7 +2,9 @@
 
 import json
 
+import ase
 import numpy as np
+from scipy.special import eval_legendre, sph_harm_y, spherical_jn
 
 PIXEL, DISTANCE, WAVELENGTH = 1e-3, 0.16, 0.5  # m, m, Å
 SHAPE, CENTRE = (150, 170), (71.3, 88.6)  # the beam, in pixels from the bottom and from the left
@@ -67,3 +69,39 @@ def write_image(path, pixels, **header):
 
 def counted(expected, seed=0):
     return np.random.default_rng(seed).poisson(expected).astype(np.int32)
+
+
+# Chains of atoms along u, with the density 1 + Σ c P_l(u · axis). Their image has no mirror line.
+FIBRES = {2: (0.7, (0.3, 0.5, 0.8)), 4: (0.5, (-0.2, -0.8, 0.4))}  # l: c, axis
+SPACING, ATOMS = 2.8, 4
+
+
+def chain():
+    return ase.Atoms(f"C{ATOMS}", np.outer(SPACING * np.arange(ATOMS), [0, 0, 1]))
+
+
+def chain_intensity(ray, fibres=FIBRES):
+    """Per atom, for f = 6. The sample's x lies along the beam and its z up, so y is to the left."""
+    right, up, downstream = np.moveaxis(ray - [0, 0, 1], -1, 0) * 2 * np.pi / WAVELENGTH
+    q = np.stack([downstream, -right, up], axis=-1)
+    size = np.linalg.norm(q, axis=-1)
+    total = np.ones(size.shape)
+    for order, (amount, axis) in ({0: (1, (0, 0, 1))} | fibres).items():
+        cosine = q @ axis / (size * np.linalg.norm(axis))
+        pairs = sum(
+            2 * (1 - k / ATOMS) * spherical_jn(order, size * k * SPACING) for k in range(1, ATOMS)
+        )
+        total += (-1) ** (order // 2) * amount * eval_legendre(order, cosine) * pairs
+    return 36 * total
+
+
+def chain_coefficients():
+    """The Z of FIBRES, by the addition theorem."""
+    found = {}
+    for order, (amount, (x, y, z)) in FIBRES.items():
+        for n in range(order + 1):
+            value = sph_harm_y(order, n, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
+            value *= amount * (-1) ** n * np.sqrt(4 * np.pi / (2 * order + 1) * (2 if n else 1))
+            found[f"z_{order}_0" + f"_n{n}" * bool(n)] = float(value.real)
+            found |= {f"z_{order}_0_nm{n}": float(value.imag)} if n else {}
+    return found

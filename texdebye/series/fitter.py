@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from texdebye.errors import InputError
+from texdebye.io.images.contents import split_images
 from texdebye.io.patterns import split_scans
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.refine.fitting import check_job, fit_inputs
@@ -43,6 +44,8 @@ class Fitter:
         if isinstance(task.data, Pattern):
             return [task.data]
         spec = self.plan.job().spec.datasets[self.plan.dataset]
+        if images := split_images(self.plan.images, task.data, task.name, spec.scan):
+            return images
         options = spec.model_dump(include={"kind", "scan", "columns", "x_unit"})
         return split_scans(task.data, task.name, **options)
 

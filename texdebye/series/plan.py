@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 
 from texdebye.errors import InputError, suggest
+from texdebye.io.images import ImageReader
 from texdebye.io.patterns import split_scans
 from texdebye.io.text import read_bytes
 from texdebye.job.job import Job, Keys
 from texdebye.models.measurement.pattern import Kind, Pattern
-from texdebye.refine.building.inputs import Inputs, read_inputs
-from texdebye.refine.building.sources import as_pattern
+from texdebye.refine.building.inputs import Inputs, dataset_images, read_inputs
+from texdebye.refine.building.scans import needs_rotation, read_table
+from texdebye.refine.building.sources import DataReader
 from texdebye.results.records import FitRecord, InputFile
 from texdebye.series import first_release
 from texdebye.series.fingerprint import checksum, fingerprint
 from texdebye.series.sources import Source
 
-_POINTS = ("file", "data", "grid")
+_POINTS = ("file", "data", "grid", "scans")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,9 @@ class Plan:
     job_name: str | None  # as the user gave it, for messages
     text: str | None
     lines: Mapping[Keys, int]
+    images: ImageReader
+    source_key: str  # 'scans' if each file of the series stands for a list of them; else 'file'
+    listed: tuple[InputFile, ...]  # the scans of the other datasets' tables
 
     def job(self, **keys: Any) -> Job:
         """The job, with these keys added to the dataset of the series. It has no file to read."""
@@ -44,11 +49,19 @@ class Plan:
 
     def load(self, source: Source) -> bytes | Pattern:
         """What a worker is sent of it."""
-        if source.path is None:
-            return as_pattern(source.data, self.job().spec.datasets[self.dataset], source.name)
-        if not os.path.lexists(source.path):  # to look for a near name among thousands is too slow
+        if source.path is not None and not os.path.lexists(source.path):
+            # To look for a near name among thousands is too slow.
             raise InputError("there is no such file", "Check the path.", source.name)
-        return read_bytes(Path(source.path))
+        if source.path is not None and self.source_key == "file":
+            return read_bytes(Path(source.path))
+        job = self.job()
+        reader = DataReader(job.spec.datasets[self.dataset], self.images)
+        if self.source_key == "file":
+            return reader.one(source.data, None, source.name)
+        if source.path is None:
+            remedy = "Give tables of angles, or files that hold all their scans."
+            raise InputError("the job has 'scans', and this is one pattern", remedy, source.name)
+        return read_table(reader, Path(source.path), needs_rotation(job))[0]
 
     def inputs_with(self, pattern: Pattern, from_file: bool) -> Inputs:
         """The files are left nameless, for `signed` to fill in."""
@@ -62,14 +75,14 @@ class Plan:
         refined = result.summary.refined_job
         for keys, file in files.items():
             refined = _changed(refined, keys[:-1], {str(keys[-1]): file.path})
-        inputs = list(dict.fromkeys(filter(None, [self.job_file, *files.values()])))
+        inputs = list(dict.fromkeys(filter(None, [self.job_file, *files.values(), *self.listed])))
         summary = result.summary.model_copy(update={"inputs": inputs, "refined_job": refined})
         return replace(result, summary=summary)
 
     @property
     def paths(self) -> list[str]:
         """Of the job and the files that it names."""
-        return [file.path for file in (self.job_file, *self.files.values()) if file]
+        return [file.path for file in (self.job_file, *self.files.values(), *self.listed) if file]
 
     def fingerprints(self, sequential: bool) -> tuple[str, str]:
         """Of all that a fit depends on but its pattern: today's, and the one that 0.1.0 stored.
@@ -95,7 +108,7 @@ class Plan:
 
     @property
     def _file_key(self) -> Keys:
-        return ("datasets", self.dataset, "file")
+        return ("datasets", self.dataset, self.source_key)
 
 
 def choose_dataset(job: Job, name: str | None) -> str:
@@ -124,27 +137,30 @@ def make_plan(job: Job, dataset: str, kind: Kind | None = None) -> Plan:
     return Plan(
         settings,
         dataset,
-        replace(inputs, files={}),
+        replace(inputs, files={}, listed=[]),
         {keys: _input_file(path) for keys, path in inputs.files.items()},
         _input_file(job.file) if job.file and job.file.is_file() else None,
         str(job.file) if job.file else None,
         job.text,
         job.lines,
+        dataset_images(job, dataset, Inputs()).loaded(),
+        "file" if job.spec.datasets[dataset].scans is None else "scans",
+        tuple(map(_input_file, inputs.listed)),
     )
 
 
 def with_blank_of_same_kind(plan: Plan, job: Job, sources: Sequence[Source]) -> Plan:
     """Where the job leaves the kind to the data, its blank is read as the first good file says."""
     spec = job.spec.datasets[plan.dataset]
-    if spec.kind or plan.dataset not in plan.inputs.blanks:
+    blank = plan.inputs.blanks.get(plan.dataset)
+    if spec.kind or blank is None or blank.sector_width:
         return plan
     for source in sources:
         found: list[Pattern | InputError] = []
         with suppress(InputError):
-            if source.path is None:
-                found = [as_pattern(source.data, spec, source.name)]
+            if isinstance(data := plan.load(source), Pattern):
+                found = [data]
             else:
-                data = read_bytes(Path(source.path))
                 found = split_scans(data, source.name, columns=spec.columns, x_unit=spec.x_unit)
         if kinds := [pattern.kind for pattern in found if isinstance(pattern, Pattern)]:
             return make_plan(job, plan.dataset, kinds[0])
@@ -155,8 +171,10 @@ def _input_file(path: Path) -> InputFile:
     return InputFile(path=str(path.absolute()), sha256=checksum(read_bytes(path)))
 
 
-def _changed(settings: Mapping[Any, Any], keys: Keys, new: Mapping[str, Any]) -> dict[Any, Any]:
+def _changed(settings: Any, keys: Keys, new: Mapping[str, Any]) -> Any:
     """A copy with `new` merged into the mapping that `keys` lead to."""
     if not keys:
         return {**settings, **new}
-    return {**settings, keys[0]: _changed(settings[keys[0]], keys[1:], new)}
+    copy = list(settings) if isinstance(settings, list) else dict(settings)
+    copy[keys[0]] = _changed(settings[keys[0]], keys[1:], new)  # type: ignore[index]
+    return copy

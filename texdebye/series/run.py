@@ -9,6 +9,7 @@ from pathlib import Path
 
 from texdebye import progress
 from texdebye.errors import InputError, TexdebyeWarning
+from texdebye.io.text import read_bytes
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.numerics.compute import duration
 from texdebye.results.records import InputFile
@@ -129,7 +130,12 @@ class Run:
                 self._fail(index, None, error)
                 continue
             content = self._fingerprint(data, source.folder)
-            file = InputFile(path=source.path, sha256=content) if source.path else None
+            file = None
+            if source.path:  # of a table of scans, `content` is that of all that it lists
+                own = (
+                    content if isinstance(data, bytes) else checksum(read_bytes(Path(source.path)))
+                )
+                file = InputFile(path=source.path, sha256=own)
             yield _Work(index, None, data, content, file)
 
     def _fingerprint(self, data: bytes | Pattern, folder: str) -> str:

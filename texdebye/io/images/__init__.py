@@ -79,9 +79,11 @@ class ImageReader:
             integration = saved.from_edf(frame, self.azimuth_range)
         return self._from_integration(integration)
 
-    def check(self) -> None:
-        """Read all but the image, so that a fault is found before the first of many."""
-        _ = self._corrections, self.calibration is not None and self._calibration
+    def loaded(self) -> "ImageReader":
+        """The same with its files read, so that it can be sent to another machine."""
+        calibration = None if self.calibration is None else self._calibration
+        frames: dict[str, Any] = self._corrections
+        return replace(self, calibration=calibration, _maps={}, **frames)
 
     def _from_integration(self, integration: saved.Integration) -> Pattern:
         own = "texdebye" in integration.settings  # it stands for an image, whose keys have stayed

@@ -1,8 +1,8 @@
 """Where each pixel looks, by pyFAI's calibration."""
 
 import json
+import pickle
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,8 @@ class Calibration:
     def fitted_to(self, frame: Frame) -> "Calibration":
         """With the detector set to the frame's shape, which may be a binning of its own."""
         with foreign(self.source, "pyFAI cannot use this detector", _REMEDY):
-            geometry, shape = deepcopy(self.geometry), frame.pixels.shape
+            geometry = pickle.loads(pickle.dumps(self.geometry))  # a copy would reread its spline
+            shape = frame.pixels.shape
             detector = geometry.detector
             if detector.shape is None:
                 detector.shape = detector.max_shape = shape
@@ -76,6 +77,8 @@ class Calibration:
 
 def read_calibration(source: Any) -> Calibration:
     """From the path of a .poni file, or from a geometry or integrator of pyFAI."""
+    if isinstance(source, Calibration):
+        return source
     name = str(source) if isinstance(source, Path) else "calibration"
     entries = _entries(source) if isinstance(source, Path) else source
     with foreign(name, "pyFAI cannot read this calibration", _REMEDY):

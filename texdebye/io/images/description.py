@@ -13,7 +13,7 @@ from texdebye.io.patterns import describe_pattern
 def describe_image(path: Path, number: int | str | None, reader: ImageReader) -> dict[str, Any]:
     """Plain data, ready for JSON: of the pixels and, with a calibration, of the sectors."""
     pixels: dict[str, Any] = {}
-    if not saved.from_hdf5(path, number or 1):
+    if not saved.count_in_hdf5(path):
         frame = read_frame(path, number)
         if not saved.is_integration(frame):
             good = frame.pixels[~dead_pixels(frame)]

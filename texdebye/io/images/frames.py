@@ -18,7 +18,7 @@ from texdebye.io.text import read_bytes
 from texdebye.models.numerics.arrays import Array
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_HDF5 = b"\x89HDF"
+_HDF5, _NUMPY = b"\x89HDF", b"\x93NUMPY"
 _SIGNATURES = (*_TIFF, b"###CBF", b"FORMAT :", b"R-AXIS", b"ESPERANTO", b"M\0\0\0A\0\0\0S\0\0\0K")
 _HEADER = re.compile(rb"\s*\{\s*(?:EDF_|HEADER_BYTES|HeaderID|ByteOrder|Dim_1)", re.I)
 _SUFFIX = re.compile(r"\.(?:tiff?|edf|azim|cbf|mccd|mar\d{3,4}|ge[1-5]|dm3)(?:\.gz|\.bz2)?$", re.I)
@@ -48,14 +48,20 @@ def is_image(path: Path) -> bool:
             return False
         with path.open("rb") as stream:
             start = stream.read(64)
-        if start.startswith(b"\x93NUMPY"):
+        if start.startswith(_NUMPY):
             shape = np.load(path, mmap_mode="r").shape
             return len(shape) > 1 and min(shape[-2:]) >= _SMALLEST_SIDE
         if start.startswith(_HDF5):
             return _holds_maps(path)
     except (OSError, ValueError, ImportError):
         return False
-    return bool(start.startswith(_SIGNATURES) or _HEADER.match(start) or _SUFFIX.search(path.name))
+    return may_be_image(start, path.name)
+
+
+def may_be_image(start: bytes, name: str) -> bool:
+    """From a file's first bytes and its name. NumPy's and HDF5 files may hold curves instead."""
+    signatures = (*_SIGNATURES, _NUMPY, _HDF5)
+    return bool(start.startswith(signatures) or _HEADER.match(start) or _SUFFIX.search(name))
 
 
 def is_hdf5(path: Path) -> bool:
@@ -98,6 +104,8 @@ def foreign(source: object, problem: str, remedy: str) -> Iterator[None]:
 
 def read_frame(source: Any, number: int | str | None = None, name: str = "image") -> Frame:
     """From a path or an array. `number`, from 1, chooses among a file's frames."""
+    if isinstance(source, Frame):
+        return source
     if not isinstance(source, Path):
         return Frame(_checked(np.asanyarray(source), name), name)
     if not (source.is_file() and source.stat().st_size):
@@ -177,7 +185,7 @@ def _announced_shape(path: Path) -> tuple[int, ...]:
     """From the header of a format that fabio would unpack whole before telling."""
     with path.open("rb") as stream:
         start = stream.read(4096)
-        if start.startswith(b"\x93NUMPY"):
+        if start.startswith(_NUMPY):
             return tuple(np.load(path, mmap_mode="r").shape)
         if start.startswith(_TIFF):
             from PIL.TiffImagePlugin import TiffImageFile

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -59,26 +61,39 @@ def from_edf(frame: Frame, azimuth_range: tuple[float, float] | None) -> Integra
 
 def from_hdf5(path: Path, number: int | str | None) -> Integration | None:
     """None if the file holds no 2D integration."""
+    with _in_hdf5(path) as found:
+        if not found:
+            return None
+        chosen = str(1 if number is None and len(found) == 1 else number)
+        if not (chosen.isdecimal() and 1 <= int(chosen) <= len(found)):
+            problem = f"the file holds {len(found)} integrations"
+            raise InputError(problem, "Choose one with 'scan', by its number from 1.")
+        return _from_group(str(path), *found[int(chosen) - 1])
+
+
+def count_in_hdf5(path: Path) -> int:
+    with _in_hdf5(path) as found:
+        return len(found)
+
+
+@contextmanager
+def _in_hdf5(path: Path) -> Iterator[list[tuple[Any, tuple[int, ...]]]]:
+    """The group of each integration, and its index there."""
+    found: list[tuple[Any, tuple[int, ...]]] = []
     if not (path.is_file() and is_hdf5(path)):
-        return None
+        yield found
+        return
     with foreign(path, "the HDF5 file is damaged", "Copy it again."):
         h5py = require("h5py")
+
+        def note(_: str, item: Any) -> None:
+            if isinstance(item, h5py.Group) and {"radial", "chi", "data"} <= set(item):
+                check_pixels(item["data"].shape)
+                found.extend((item, index) for index in np.ndindex(item["data"].shape[:-2]))
+
         with h5py.File(path, "r") as file:
-            found: list[tuple[Any, tuple[int, ...]]] = []
-
-            def note(_: str, item: Any) -> None:
-                if isinstance(item, h5py.Group) and {"radial", "chi", "data"} <= set(item):
-                    check_pixels(item["data"].shape)
-                    found.extend((item, index) for index in np.ndindex(item["data"].shape[:-2]))
-
             file.visititems(note)
-            if not found:
-                return None
-            chosen = str(1 if number is None and len(found) == 1 else number)
-            if not (chosen.isdecimal() and 1 <= int(chosen) <= len(found)):
-                problem = f"the file holds {len(found)} integrations"
-                raise InputError(problem, "Choose one with 'scan', by its number from 1.")
-            return _from_group(str(path), *found[int(chosen) - 1])
+            yield found
 
 
 def as_sectors(saved: Integration, sectors: int | None, usual: int) -> Pattern:
