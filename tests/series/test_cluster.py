@@ -1,11 +1,9 @@
 """Against a real scheduler and workers, which these tests start on the loopback interface."""
 
 import json
-import os
 import socket
-import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 
 import psutil
@@ -20,65 +18,13 @@ from texdebye.series.tasks import Task
 
 pytest.importorskip("distributed")
 
-# As on a machine with another file system: the test's inputs and outputs cannot be opened.
-WALL = """import os, sys
-def refuse(event, arguments):
-    if event == "open" and {hidden!r} in str(arguments[0]):
-        os._exit(99)
-sys.addaudithook(refuse)
-"""
-WORKER = """import asyncio, sys
-from distributed import Worker
-async def work():
-    options = dict(host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0")
-    async with Worker(sys.argv[1], nthreads=1, local_directory=".", **options) as worker:
-        open(sys.argv[2], "w").close()
-        await worker.finished()
-asyncio.run(work())
-"""
-SCHEDULER = """import asyncio
-from distributed import Scheduler
-async def schedule():
-    options = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
-    async with Scheduler(**options) as scheduler:
-        with open("address", "w") as file:
-            file.write(scheduler.address + "\\n")
-        await scheduler.finished()
-asyncio.run(schedule())
-"""
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Starts a process of the cluster. Those that were started are ended afterwards."""
-    (remote := tmp_path / "remote").mkdir()
-    (remote / "sitecustomize.py").write_text(WALL.format(hidden=str(tmp_path / "client")))
-    with ExitStack() as stack:
-
-        def started(code, *arguments, marker):
-            process = subprocess.Popen(
-                [sys.executable, "-c", code, *arguments, marker],
-                cwd=remote,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join([str(remote), *sys.path])},
-                stderr=subprocess.DEVNULL,
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            made.wait_until((remote / marker).exists)
-            return process
-
-        scheduler = started(SCHEDULER, marker="address")
-        made.wait_until(lambda: (remote / "address").read_text().endswith("\n"))
-        started.address, started.scheduler = (remote / "address").read_text().strip(), scheduler
-        yield started
-
 
 def test_results_equal_local_ones_though_a_worker_is_killed(tmp_path, start):
     (home := tmp_path / "client").mkdir()
     job, files = made.write_series(home, 16)
     files[5].write_text("broken")
     files.append(made.write_scans(home / "scans.ras", [1, 2]))
-    doomed, survivor = (start(WORKER, start.address, marker=name) for name in "ab")
+    doomed, survivor = (start(start.worker, start.address, marker=name) for name in "ab")
 
     run = made.launch(job, *files, "--out", home / "far", "--scheduler", start.address)
     try:
@@ -110,7 +56,7 @@ def test_results_equal_local_ones_though_a_worker_is_killed(tmp_path, start):
 def test_a_fit_that_never_ends_spares_the_worker_and_the_next_fit(tmp_path, start):
     job, files = made.write_series(tmp_path, 2)
     endless = replace(read_pattern(files[0]), facts={"note": made.Endless()})
-    worker = start(WORKER, start.address, marker="a")
+    worker = start(start.worker, start.address, marker="a")
     options = {"scheduler": start.address, "time_limit": made.AMPLE_SECONDS, "sequential": True}
     series = fit_series(job, [files[0], endless, files[1]], tmp_path / "out", **options)
     assert list(series["status"]) == ["ok", "failed", "ok"]
@@ -121,7 +67,7 @@ def test_a_fit_that_never_ends_spares_the_worker_and_the_next_fit(tmp_path, star
 def test_unfit_workers_and_a_lost_scheduler(start):
     with closing(cluster.ClusterPool(b"", start.address)) as pool:
         assert pool.capacity == 0
-        other = f"import texdebye; texdebye.__version__ = '0.0.1'\n{WORKER}"
+        other = f"import texdebye; texdebye.__version__ = '0.0.1'\n{start.worker}"
         pool.submit(1, Task("none", b""))
         late = start(other, start.address, marker="a")
         with pytest.raises(InputError, match=r"has texdebye 0\.0\.1"):
@@ -130,7 +76,7 @@ def test_unfit_workers_and_a_lost_scheduler(start):
             cluster.ClusterPool(b"", start.address)
         late.kill()
         bare = start(
-            f"import sys; sys.modules['texdebye'] = None\n{WORKER}", start.address, marker="b"
+            f"import sys; sys.modules['texdebye'] = None\n{start.worker}", start.address, marker="b"
         )
         with pytest.raises(InputError, match="has no texdebye"):
             cluster.ClusterPool(b"", start.address)

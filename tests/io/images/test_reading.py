@@ -139,7 +139,7 @@ def test_the_gaps_of_a_known_detector_drop_out(tmp_path):
     poni = write_poni(tmp_path / "a.poni", Detector="Pilatus200k", Detector_config="{}")
     image = np.full((407, 487), 5, np.int32)
     image[195:212] = 900
-    pattern = read_image(image, poni, sectors=4, bin_width=0.5)
+    pattern = read_image(image, poni, bin_width=0.5)
     assert pattern.facts["pixels_left_out"] == 17 * 487 and np.nanmax(pattern.y) < 10
 
 

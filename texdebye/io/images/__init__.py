@@ -13,6 +13,7 @@ from texdebye.io.images import saved
 from texdebye.io.images.binning import PixelMap, map_pixels
 from texdebye.io.images.calibration import Calibration, read_calibration
 from texdebye.io.images.frames import Frame, dead_pixels, dimensions, is_image, read_frame
+from texdebye.io.images.merging import merge_sectors
 from texdebye.io.images.noise import variances
 from texdebye.io.images.waves import wave_notices
 from texdebye.models.measurement.pattern import Pattern
@@ -21,7 +22,6 @@ from texdebye.models.numerics.arrays import Array
 __all__ = ["ImageReader", "is_image", "read_image"]
 
 SECTORS = 36
-_ENOUGH_FOR_WAVES = 8  # sectors
 
 
 def read_image(
@@ -91,16 +91,20 @@ class ImageReader:
             if getattr(self, key) is not None:
                 problem = f"the image is integrated already, so '{key}' comes too late"
                 raise InputError(problem, "Remove it, or fit the image itself.", integration.source)
-        pattern = saved.as_sectors(
-            integration, len(integration.chi) if own else self.sectors, SECTORS
-        )
+        pattern = saved.as_sectors(integration)
         if self.kind not in (None, pattern.kind):
             problem = f"the integration is against {integration.unit}, which is not '{self.kind}'"
             raise InputError(problem, "Remove 'kind'.", integration.source)
         if self.calibration is not None and (length := self._calibration.wavelength):
             pattern = replace(pattern, wavelengths=pattern.wavelengths or ((length, 1.0),))
-        pattern = _trimmed(pattern)
-        return replace(pattern, notices=(*pattern.notices, *wave_notices(pattern)))
+        rows = len(integration.chi)
+        counts = [count for count in range(1, rows + 1) if rows % count == 0]
+        wanted = rows if own else self.sectors or next((n for n in counts if n >= SECTORS), rows)
+        if wanted not in counts:
+            problem = f"its {rows} rows cannot be merged into {wanted} sectors"
+            remedy = f"Set 'sectors' to one of {', '.join(map(str, counts))}."
+            raise InputError(problem, remedy, integration.source)
+        return _finished(pattern, rows // wanted)
 
     def _from_frame(self, frame: Frame, number: int | str | None) -> Pattern:
         if self.calibration is None:
@@ -112,14 +116,16 @@ class ImageReader:
         if self.azimuth_range:
             remedy = "Choose an image's sectors with 'azimuths', or with a mask."
             raise InputError("'azimuth_range' is for a saved integration", remedy, frame.source)
-        sectors = self.sectors or SECTORS
-        pattern = self._integrate(frame, sectors)
-        judged = pattern if sectors >= _ENOUGH_FOR_WAVES else self._integrate(frame, SECTORS)
-        return replace(pattern, notices=wave_notices(judged))
+        return _finished(self._integrate(frame), self._group)
 
-    def _integrate(self, frame: Frame, sectors: int) -> Pattern:
+    @property
+    def _group(self) -> int:
+        """Sectors wider than the usual are put together from so many narrow ones."""
+        return -(-SECTORS // (self.sectors or SECTORS))
+
+    def _integrate(self, frame: Frame) -> Pattern:
         bad, dark, flat = self._corrections_for(frame)
-        pixel_map, gaps = self._map(frame, sectors)
+        pixel_map, gaps = self._map(frame)
         bad = bad | dead_pixels(frame) | (False if gaps is None else gaps)
         if bad.all():
             remedy = "A mask is non-zero where pixels are bad: check that it is not inverted."
@@ -136,22 +142,22 @@ class ImageReader:
             "pixels_left_out": float(bad.sum()),
             "uncertainties_from": origin,
         }
-        return _trimmed(
-            Pattern(
-                pixel_map.x,
-                *sums.intensity(variance),
-                "iq" if self.kind == "iq" else "two-theta",
-                wavelengths=((length, 1.0),) if length else None,
-                azimuths=pixel_map.azimuths,
-                source=frame.source,
-                facts=facts | frame.facts,
-                sector_width=360 / sectors,
-                bin_width=pixel_map.step,
-            )
+        return Pattern(
+            pixel_map.x,
+            *sums.intensity(variance),
+            "iq" if self.kind == "iq" else "two-theta",
+            wavelengths=((length, 1.0),) if length else None,
+            azimuths=pixel_map.azimuths,
+            source=frame.source,
+            facts=facts | frame.facts,
+            sector_width=360 / pixel_map.sectors,
+            bin_width=pixel_map.step,
         )
 
-    def _map(self, frame: Frame, sectors: int) -> tuple[PixelMap, Array | None]:
-        if (key := (*frame.pixels.shape, sectors)) not in self._maps:
+    def _map(self, frame: Frame) -> tuple[PixelMap, Array | None]:
+        if (key := frame.pixels.shape) not in self._maps:
+            sectors = (self.sectors or SECTORS) * self._group
+            first = (1 - self._group) * 180 / sectors  # so that the first wide one is centred on 0
             calibration = self._calibration.fitted_to(frame)
             step, wavelength = calibration.pixel_angle, None
             if self.kind == "iq":
@@ -160,7 +166,8 @@ class ImageReader:
                     raise InputError(problem, "Add 'wavelength', in Å.", calibration.source)
                 step = 2 * np.pi * np.radians(step) / wavelength
             step = self.bin_width or float(f"{step:.3g}")
-            self._maps[key] = map_pixels(calibration, sectors, step, wavelength), calibration.gaps()
+            pixel_map = map_pixels(calibration, sectors, first, step, wavelength)
+            self._maps[key] = pixel_map, calibration.gaps()
         return self._maps[key]
 
     def _corrections_for(self, frame: Frame) -> tuple[Array, Array | None, Array | None]:
@@ -192,15 +199,17 @@ class ImageReader:
         return {key: read_frame(s, name=key) for key, s in sources.items() if s is not None}
 
 
-def _trimmed(pattern: Pattern) -> Pattern:
-    """Without the sectors that are wholly empty, and the empty bins at either end."""
+def _finished(fine: Pattern, group: int) -> Pattern:
+    """Merged and checked, less the empty sectors and the empty bins at either end."""
+    pattern = merge_sectors(fine, group)
     assert pattern.azimuths is not None
     present = np.isfinite(pattern.y)
     rows, columns = present.any(axis=1), np.flatnonzero(present.any(axis=0))
     if len(columns) < 2:
-        remedy = "Check the mask, the calibration and 'bin_width'."
-        raise InputError("fewer than two bins hold any pixel", remedy, pattern.source)
+        remedy = "Check the mask and the calibration, or take more 'sectors'."
+        raise InputError("fewer than two bins are covered by pixels", remedy, pattern.source)
     kept = slice(columns[0], columns[-1] + 1)
     sigma = None if pattern.sigma is None else pattern.sigma[rows, kept]
     x, y = pattern.x[kept], pattern.y[rows, kept]
-    return replace(pattern, x=x, y=y, sigma=sigma, azimuths=pattern.azimuths[rows])
+    notices = (*pattern.notices, *wave_notices(pattern if len(present) >= SECTORS else fine))
+    return replace(pattern, x=x, y=y, sigma=sigma, azimuths=pattern.azimuths[rows], notices=notices)

@@ -41,9 +41,10 @@ class Sums:
 
 @dataclass(frozen=True, eq=False)
 class PixelMap:
-    """The bin of every pixel. The first sector is centred on χ = 0; the first ring starts at 0."""
+    """The bin of every pixel. The first ring starts at 0."""
 
     sectors: int
+    first: float  # the χ of the first sector, in degrees
     step: float  # degrees of 2θ, or 1/Å
     rings: int
     blocks: list[tuple[slice, Array, Array, Array, Array]]  # bins, solid angles and two offsets
@@ -54,7 +55,7 @@ class PixelMap:
 
     @property
     def azimuths(self) -> Array:
-        return np.arange(self.sectors) * 360 / self.sectors
+        return self.first + np.arange(self.sectors) * 360 / self.sectors
 
     def sums(self, pixels: Array, good: Array, dark: Array | None, flat: Array | None) -> Sums:
         totals = np.zeros((6, self.rings * self.sectors))
@@ -70,7 +71,7 @@ class PixelMap:
 
 
 def map_pixels(
-    calibration: Calibration, sectors: int, step: float, wavelength: float | None
+    calibration: Calibration, sectors: int, first: float, step: float, wavelength: float | None
 ) -> PixelMap:
     """The bins are even in 2θ or, given a `wavelength` (Å), in Q."""
     blocks, rings = [], 0
@@ -83,12 +84,12 @@ def map_pixels(
                 f"{limits.POINTS:,} points",
                 "Lower 'sectors', or raise 'bin_width'.",
             )
-        turn = chi * (sectors / 360)
+        turn = (chi - first) * (sectors / 360)
         ring, sector = np.floor(radius), np.round(turn)
         bins = (ring * sectors + sector % sectors).astype(np.int32)
         offsets = (radius - ring - 0.5).astype(np.float32), (turn - sector).astype(np.float32)
         blocks.append((rows, bins, solid_angle.astype(np.float32), *offsets))
-    return PixelMap(sectors, step, rings, blocks)
+    return PixelMap(sectors, first, step, rings, blocks)
 
 
 def neighbours(values: Array, closed: bool) -> tuple[Array, Array]:

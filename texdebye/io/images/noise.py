@@ -6,6 +6,10 @@ from texdebye.io.images.binning import Sums, neighbours
 from texdebye.models.numerics.arrays import Array
 
 _FEW_COUNTS = 30.0
+_OUTWARDS = np.array([[1, 0, 1]])
+_AROUND = _OUTWARDS.T
+_NEARBY = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]])
+_ROUGHLY = 0.15  # the relative error that a variance may have
 _FEW_PIXELS = 6
 _GROUPS = 12
 _EXCESS = 1.5  # times the variance of counts, past which they are none
@@ -27,14 +31,22 @@ def variances(sums: Sums, are_counts: bool) -> tuple[Array, str]:
 
 
 def _expected_signal(sums: Sums) -> Array:
-    """A bin's own few counts would give most weight to those that are low by chance."""
-    from scipy.ndimage import uniform_filter
+    """From the bins nearby, where they will do: its own noise would favour a bin that is low.
 
-    signal, pixels = (
-        uniform_filter(part, 3, mode=("wrap", "constant")) for part in (sums.signal, sums.pixels)
-    )
-    nearby = signal / np.maximum(pixels, 1e-3) * sums.pixels
-    return np.where(nearby < _FEW_COUNTS, nearby, np.maximum(sums.signal, nearby / 10))
+    That would lower a fit by one count in every bin, which over a whole image is many errors.
+    """
+    from scipy.ndimage import convolve
+
+    expected = sums.signal
+    for kernel in (_AROUND, _OUTWARDS, _NEARBY):  # the last that will do is taken
+        signal, pixels = (
+            convolve(part, kernel, mode="wrap") for part in (sums.signal, sums.pixels)
+        )
+        guess = signal / np.maximum(pixels, 1) * sums.pixels
+        agrees = abs(guess - sums.signal) < 4 * np.sqrt(abs(guess) + 1) + _ROUGHLY * abs(guess)
+        wanted = guess < _FEW_COUNTS if kernel is _NEARBY else True
+        expected = np.where(agrees & wanted & (pixels > 0), guess, expected)
+    return expected
 
 
 def _scatter_law(sums: Sums) -> tuple[float, float] | None:

@@ -96,26 +96,13 @@ def _in_hdf5(path: Path) -> Iterator[list[tuple[Any, tuple[int, ...]]]]:
             yield found
 
 
-def as_sectors(saved: Integration, sectors: int | None, usual: int) -> Pattern:
-    """Neighbouring rows are merged into `sectors`; by default into about `usual`."""
+def as_sectors(saved: Integration) -> Pattern:
     if saved.unit not in _UNITS:
         problem = f"the integration is against {saved.unit}"
         raise InputError(problem, f"Integrate against {', '.join(_UNITS)}.", saved.source)
     kind, factor = _UNITS[saved.unit]
     rows, x = len(saved.chi), saved.radial.astype(float) * factor
-    counts = [count for count in range(1, rows + 1) if rows % count == 0]
-    if sectors is not None and sectors not in counts:
-        problem = f"its {rows} rows cannot be merged into {sectors} sectors"
-        remedy = f"Set 'sectors' to one of {', '.join(map(str, counts))}."
-        raise InputError(problem, remedy, saved.source)
-    count = sectors or next((count for count in counts if count >= usual), rows)
     y, sigma = _measured(saved)
-    groups = (count, rows // count, len(x))
-    filled = np.isfinite(y).reshape(groups).sum(axis=1)
-    share = np.where(filled > 0.75 * groups[1], filled, np.nan)  # else it is off the centre
-    y = np.nansum(y.reshape(groups), axis=1) / share
-    if sigma is not None:
-        sigma = np.sqrt(np.nansum(sigma.reshape(groups) ** 2, axis=1)) / share
     facts: dict[str, str | float] = {"format": "pyFAI 2D integration"}
     if saved.unit == "q_nm^-1":
         facts["file_x_unit"] = "1/nm"
@@ -135,11 +122,11 @@ def as_sectors(saved: Integration, sectors: int | None, usual: int) -> Pattern:
         sigma,
         kind,
         wavelengths=((float(f"{metres * 1e10:.10g}"), 1.0),) if metres else None,
-        azimuths=saved.chi.astype(float).reshape(count, -1).mean(axis=1).round(4),
+        azimuths=saved.chi.astype(float).round(4),
         source=saved.source,
         facts=facts,
         notices=(unweighted,) * (sigma is None),
-        sector_width=width * rows / count,
+        sector_width=width,
         bin_width=float(np.median(np.diff(x))),
     )
 

@@ -39,7 +39,9 @@ def find_wave(pattern: Pattern) -> complex | None:
     assert pattern.azimuths is not None and pattern.sector_width is not None
     chi = pattern.azimuths
     apart = abs((chi[None] - chi[:, None]) % 360 - 180)
-    rows = np.flatnonzero(apart.min(axis=1) <= pattern.sector_width / 2 + 1e-6)
+    filled = np.isfinite(pattern.y).sum(axis=1) > 0
+    paired = apart.min(axis=1) <= pattern.sector_width / 2 + 1e-3
+    rows = np.flatnonzero(paired & filled & filled[apart.argmin(axis=1)])
     if len(rows) < 2 * _FEWEST_PAIRS:
         return None
     rings = _rings(pattern.y)
