@@ -22,11 +22,12 @@ lowest:  ## install with every dependency at its lower bound, and fit the exampl
 	$(PYTHON) -m venv $(LOW)
 	$(LOW)/bin/python .ci/lowest.py > $(LOW)/pins.txt
 	$(LOW)/bin/python -m pip install --quiet --no-compile --requirement $(LOW)/pins.txt .
-	rm -rf $(LOW)/examples
-	for name in pbs-rod zno-film; do \
-	  $(LOW)/bin/texdebye example $$name $(LOW)/examples/$$name && \
-	  TEXDEBYE_CACHE=$(LOW)/examples/cache $(LOW)/bin/texdebye fit $(LOW)/examples/$$name/job.yaml || exit 1; \
+	rm -rf $(LOW)/examples && mkdir $(LOW)/examples
+	cd $(LOW)/examples && for name in pbs-rod zno-film; do \
+	  ../bin/texdebye example $$name && TEXDEBYE_CACHE=cache ../bin/texdebye fit $$name/job.yaml 2>>noise \
+	  || { cat noise; exit 1; }; \
 	done
+	! grep -m 5 -E 'Warning|leaked' $(LOW)/examples/noise  # from a library, to every user
 	@echo "The examples fit at the lower bounds."
 
 schema: $(VENV)/.plain  ## after a change to texdebye/job/schema/
