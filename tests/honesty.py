@@ -1,5 +1,7 @@
 """Seeded, simulated trials of the errors and of 'order: auto'. The benchmarks run more of them."""
 
+from functools import cache
+
 import numpy as np
 from samples import curve, galena, job, measured
 
@@ -66,3 +68,41 @@ def chosen_orders(kind, order, runs):
         result.phases["p"].texture.order
         for result in fits("auto", noisy_datasets(kind, order, runs))
     ]
+
+
+SHEET = {"structure": galena(), "shape": {"kind": "box", "cells": [1, 1, 3]}, "u_iso": 0.01}
+SHEET_TEXTURE = {"z_2_0": 0.5, "z_2_0_n2": -0.4, "z_4_0": 0.2, "z_4_0_n2": 0.2, "z_4_0_n4": -0.1}
+SHEET_TEXTURE |= {"z_4_4": 0.2, "z_4_4_n2": 0.15, "z_4_4_n4": 0.25}
+SHEET_SCANS = [(0, 0), (45, 0), (45, 90), (60, 45), (85, 0), (85, 45), (85, 90)]
+
+
+@cache
+def _sheet_curves(coefficients):
+    texture = {"order": 4, "sample_symmetry": "mmm", "coefficients": dict(coefficients)}
+    scans = [{"kind": "iq", "geometry": {"tilt": t, "rotation": r}} for t, r in SHEET_SCANS]
+    return [(s, *curve(SHEET | {"texture": texture}, grid=[1.5, 8, 0.05], **s)) for s in scans]
+
+
+def sheet_datasets(seed, coefficients=SHEET_TEXTURE):
+    """Scans of a sample with the symmetry of a rolled sheet."""
+    noise = np.random.default_rng(seed).normal
+    return {
+        f"d{index}": settings | {"data": (q, noise(y, 100), np.full(len(q), 100.0))}
+        for index, (settings, q, y) in enumerate(_sheet_curves(tuple(coefficients.items())))
+    }
+
+
+def sheet_fits(order, runs):
+    supplies, phase = {}, SHEET | {"texture": {"order": order, "sample_symmetry": "mmm"}}
+    for seed in range(runs):
+        settings = job(phase, {}, ["u_iso", "texture"], compare_untextured=False)
+        settings = as_job(settings | {"datasets": sheet_datasets(seed)})
+        yield fit_inputs(settings, read_inputs(settings), supplies=supplies)
+
+
+def sheet_coverage(runs):
+    found = [result.parameters for result in sheet_fits(4, runs)]
+    return {
+        n: np.mean([abs(p[f"p.{n}"].value - true) <= p[f"p.{n}"].stderr for p in found])
+        for n, true in SHEET_TEXTURE.items()
+    }

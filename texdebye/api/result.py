@@ -20,22 +20,27 @@ class Result(FitRecord):
 
         save_result(self, folder)
 
-    def axis_density(self, phase: str, directions: ArrayLike) -> Array:
+    def axis_density(
+        self, phase: str, directions: ArrayLike, along: ArrayLike | None = None
+    ) -> Array:
         """How often the sample axis lies along each direction, in multiples of random.
 
         `directions` are Cartesian, in the phase's standard frame, along the last axis.
+        `along` is another direction of the sample, such as (1, 0, 0), in place of its axis or z.
         """
-        return Densities(self._phase(phase)).axis(directions)[0]
+        return Densities(self._phase(phase)).axis(directions, along)[0]
 
     def pole_density(
-        self, phase: str, hkl: ArrayLike, tilts: ArrayLike
+        self, phase: str, hkl: ArrayLike, tilts: ArrayLike, rotations: ArrayLike | None = None
     ) -> tuple[Array, Array | None]:
-        """The density of the normal of (h, k, l) at `tilts` (degrees) from the sample axis.
+        """The density of the normal of (h, k, l) at `tilts` from z and `rotations` from x.
 
+        The angles are in degrees, and broadcast together. Without `rotations` this is the mean
+        around z; or, for a texture that leans, the tilts are from its own axis.
         Gives multiples of random, and their standard errors, or None if there are none.
         For a cluster, `hkl` is a Cartesian direction in the standard frame.
         """
-        return Densities(self._phase(phase)).pole(hkl, tilts)
+        return Densities(self._phase(phase)).pole(hkl, tilts, rotations)
 
     def _phase(self, name: str) -> PhaseResult:
         if name not in self.phases:

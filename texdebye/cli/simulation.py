@@ -1,5 +1,7 @@
 """What a simulation says in the terminal."""
 
+from textwrap import shorten
+
 import numpy as np
 from rich.console import Console
 
@@ -23,6 +25,6 @@ def print_problem(console: Console, problem: Problem) -> None:
             "shortest_distance": composition.shortest_distance(phase.structure),
             "Laue group": phase.orientation.own.symbol,
             "turned to x, y, z": None if np.array_equal(frame, np.eye(3)) else axes,
-            "texture terms": " ".join(phase.model.terms.names[1:]) or None,
+            "texture terms": shorten(" ".join(phase.model.texture.products.names[1:]), 600) or None,
         }
         print_table(console, f"Phase {name}", fact_rows(facts))

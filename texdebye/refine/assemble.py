@@ -13,6 +13,7 @@ import numpy as np
 from texdebye.errors import Notice
 from texdebye.models.crystal.cell import CELL_NAMES
 from texdebye.models.crystal.structure import cell_from_lattice
+from texdebye.models.measurement.interference import order_columns
 from texdebye.models.numerics.arrays import VALUE, Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.building.species import B_PER_U
@@ -23,7 +24,9 @@ from texdebye.refine.phase_results import derive, phase_result, refined_structur
 from texdebye.refine.planes import marks
 from texdebye.refine.problem import Problem
 from texdebye.refine.refined_job import refined_settings, written_text
-from texdebye.refine.selection import criterion
+from texdebye.refine.selection import CLEAR_EVIDENCE, criteria, score
+from texdebye.refine.texture_notices import symmetry_notices
+from texdebye.refine.texture_results import texture_result
 from texdebye.refine.uncertainty import Uncertainty, durbin_watson
 from texdebye.results.records import (
     Comparison,
@@ -49,7 +52,6 @@ _LIBRARIES = (
     "periodictable",
     "xraydb",
 )
-_CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
 
 
 @dataclass
@@ -81,6 +83,16 @@ def assemble(found: Findings, seconds: float) -> FitRecord:
         needed = int(70 * found.posterior.autocorrelation_time)
         message = f"The chains are too short to trust. Set 'steps' to {needed} or more."
         notices.append(Notice("posterior-not-converged", message))
+    textures = {
+        name: texture_result(
+            problem, name, values, uncertainty, name in active, found.order_tables.get(name, [])
+        )
+        for name in problem.phases
+    }
+    if not any(map(is_poor, datasets.values())):
+        notices += [
+            n for name, texture in textures.items() for n in symmetry_notices(name, texture)
+        ]
     correlations = None
     if uncertainty:
         errors = np.maximum(uncertainty.errors, 1e-150)
@@ -94,11 +106,9 @@ def assemble(found: Findings, seconds: float) -> FitRecord:
         phases={
             name: phase_result(
                 phase,
-                problem.job.spec.phases[name],
                 values,
                 uncertainty,
-                name in active,
-                found.order_tables.get(name, []),
+                textures[name],
             )
             for name, phase in problem.phases.items()
         },
@@ -156,11 +166,7 @@ def _orders(problem: Problem) -> dict[str, int]:
 
 def _curves(dataset: BuiltDataset, fit: Minimiser, plain: Minimiser | None) -> Curves:
     model, values = dataset.model, fit.values
-    names = {
-        p.order_column(order): order
-        for p in model.sample.phases
-        for order in p.terms.orders.tolist()
-    }
+    names = {n: order for p in model.sample.phases for n, order in order_columns(p).items()}
     columns = fit.problem.columns(dataset, values, list(names))
     orders: dict[int, Any] = {}
     for name, order in names.items():
@@ -213,12 +219,13 @@ def _dataset_result(problem: Problem, dataset: BuiltDataset, values: Values) -> 
 
 def _comparison(fit: Minimiser, plain: Minimiser) -> Comparison:
     found = {d.name: _agreement(plain.problem, d, plain.values) for d in plain.problem.datasets}
-    gain = criterion(plain.problem, plain.values) - criterion(fit.problem, fit.values)
+    without, textured = criteria([score(each.problem, each.values) for each in (plain, fit)])
+    gain = without - textured
     return Comparison(
         rw={name: rw for name, (rw, _) in found.items()},
         reduced_chi2={name: reduced for name, (_, reduced) in found.items()},
         delta_bic=gain,
-        texture_needed=gain > _CLEAR_EVIDENCE,
+        texture_needed=gain > CLEAR_EVIDENCE,
     )
 
 

@@ -14,9 +14,9 @@ from texdebye.refine.assemble import Findings, assemble, plain_curves
 from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.diagnosis import job_notices
 from texdebye.refine.minimise import Minimiser
+from texdebye.refine.orders import choose_orders, fit_untextured
 from texdebye.refine.posterior import require_emcee, sample_posterior
 from texdebye.refine.problem import Problem, Supplies
-from texdebye.refine.selection import choose_orders, fit_untextured
 from texdebye.refine.uncertainty import estimate
 from texdebye.results.records import Curves, FitRecord
 

@@ -19,7 +19,7 @@ from texdebye.refine.starts import rival_starts
 from texdebye.refine.uncertainty import durbin_watson
 
 _LINEAR = ("scale", "background")
-_PLACING = ("cell", "expansion", "zero", "displacement")
+_PLACING = ("cell", "expansion", "zero", "displacement", "macrostrain")
 _ROUGH = 3e-3  # the relative gain in χ² that ends an early stage
 _ROUGH_EVALUATIONS = 25
 _FINE = 0.03  # the gain in χ² itself that ends the last

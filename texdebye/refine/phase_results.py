@@ -5,21 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.job.schema import phases as schema
-from texdebye.job.schema.textures import Texture
 from texdebye.models.crystal import composition
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.supply import Particle
-from texdebye.models.texture.coefficients import texture_index
-from texdebye.models.texture.density import lowest_directions
 from texdebye.refine.building.phases import BuiltPhase
-from texdebye.refine.planes import default_poles, nearest_plane
 from texdebye.refine.uncertainty import Uncertainty
 from texdebye.results.records import (
     Estimate,
-    OrderTrial,
     PhaseResult,
     ShapeResult,
     SizeResult,
@@ -63,11 +57,9 @@ def refined_structure(phase: BuiltPhase, values: Values) -> Structure:
 
 def phase_result(
     phase: BuiltPhase,
-    spec: schema.Phase,
     values: Values,
     uncertainty: Uncertainty | None,
-    constraint_active: bool,
-    order_table: list[OrderTrial],
+    texture: TextureResult | None,
 ) -> PhaseResult:
     name, supply = phase.model.name, phase.model.supply
     structure, lattice = refined_structure(phase, values), phase.lattice(values)
@@ -82,9 +74,6 @@ def phase_result(
         if phase.placement
         else "cluster"
     )
-    texture = None
-    if spec.texture is not None:
-        texture = _texture(phase, spec.texture, values, uncertainty, constraint_active, order_table)
     return PhaseResult(
         laue=phase.orientation.own.symbol,
         formula=composition.formula(structure),
@@ -128,45 +117,4 @@ def _shape(ensemble: Ensemble, values: Values, uncertainty: Uncertainty | None) 
         axes=ensemble.shape_axes(values).tolist(),
         separate_spreads=len(shape.spread) > 1,
         dimensions=dimensions,
-    )
-
-
-def _texture(
-    phase: BuiltPhase,
-    spec: Texture,
-    values: Values,
-    uncertainty: Uncertainty | None,
-    constraint_active: bool,
-    order_table: list[OrderTrial],
-) -> TextureResult:
-    model, terms, lattice = phase.model, phase.model.terms, phase.lattice(values)
-    coefficients = model.coefficients(values)
-    peak = lowest_directions(terms, -coefficients)[0][0]
-    (index, index_error), (highest, highest_error) = derive(
-        lambda v: [
-            texture_index(terms, model.coefficients(v)),
-            terms(peak)[0] @ model.coefficients(v),
-        ],
-        values,
-        uncertainty,
-    )
-    covariance = uncertainty.propagate(model.coefficients)[1:, 1:] if uncertainty else None
-    plane = None if lattice is None or len(terms) == 1 else nearest_plane(peak, lattice)
-    return TextureResult(
-        model="fibres" if spec.components else spec.model,
-        symmetry=phase.orientation.group.symbol,
-        order=int(terms.orders[-1]),
-        index=index,
-        index_stderr=index_error,
-        min_density=lowest_directions(terms, coefficients)[1][0],
-        max_density=highest,
-        max_density_stderr=highest_error,
-        max_direction=tuple(peak),
-        max_hkl=plane,
-        constraint_active=constraint_active,
-        terms=list(terms.names[1:]),
-        coefficients=coefficients[1:].tolist(),
-        covariance=None if covariance is None or not covariance.any() else covariance.tolist(),
-        poles=spec.poles or default_poles(phase, values, plane),
-        order_table=order_table,
     )

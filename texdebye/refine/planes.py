@@ -5,11 +5,11 @@ from math import gcd
 
 import gemmi
 import numpy as np
-from scipy.special import eval_legendre
 
 from texdebye.models.crystal.reflections import partial_amplitudes, reflections
 from texdebye.models.measurement.signals import Counts
 from texdebye.models.numerics.arrays import Array, Values
+from texdebye.models.texture.axis import axis_frame, lean
 from texdebye.models.texture.coefficients import FibreTexture
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.building.phases import BuiltPhase
@@ -28,11 +28,14 @@ def marks(phase: BuiltPhase, dataset: BuiltDataset, values: Values) -> list[Mark
     hkl, q, strengths = _lines(phase, values)
     if len(phase.model.terms) > 1 and (lattice := phase.lattice(values)) is not None:
         # The geometry at low angle will do, to tell which peaks stand out.
-        cosine = dataset.model.sample.geometry.rows[0].up[2]
-        along = phase.model.terms(hkl @ np.linalg.inv(lattice).T) * phase.model.coefficients(values)
-        strengths = strengths * np.maximum(
-            along @ eval_legendre(phase.model.terms.orders, cosine), 0.01
+        products, seen = (
+            phase.model.texture.products,
+            dataset.model.sample.geometry.covered(0, 0, 30),
         )
+        by_plane = products.particle(hkl @ np.linalg.inv(lattice).T)
+        by_plane = by_plane @ products.matrix(phase.model.coefficients(values))
+        density = by_plane @ products.sample(seen @ axis_frame(*lean(phase.model.name, values))).T
+        strengths = strengths * np.maximum(density.mean(axis=1), 0.01)
         strengths /= strengths.max()
     if isinstance(signal, Counts):
         sine = q * signal.spectrum[0][0] / (4 * np.pi)

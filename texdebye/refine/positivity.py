@@ -1,5 +1,6 @@
-"""Keeps a texture possible: a penalty wherever the axis density, or the intensity, is negative."""
+"""Keeps a texture possible: a penalty wherever a pole density, or the intensity, is negative."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,12 @@ from texdebye.models.measurement.geometry import q_of
 from texdebye.models.measurement.signals import Counts, PairDistribution
 from texdebye.models.numerics.arrays import VALUE, Array, Values
 from texdebye.models.scattering.phase import Phase
-from texdebye.models.texture.density import direction_grid, lowest_directions
+from texdebye.models.texture.density import (
+    direction_grid,
+    lowest_directions,
+    lowest_poles,
+    pole_grids,
+)
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.problem import Problem
 
@@ -23,11 +29,9 @@ class Positivity:
 
     def __init__(self, problem: Problem, phase: Phase, on_intensity: bool, values: Values) -> None:
         self.phase, self.stiffness = phase, _FIRST_STIFFNESS
-        self._datasets = problem.datasets if on_intensity and not phase.is_bulk else []
-        self.on_intensity = bool(self._datasets)
-        self.rows = phase.terms(direction_grid(phase.terms, 3))
-        if self.on_intensity:
-            self.rows = self._intensity_rows(values, 1.5)
+        self._datasets = problem.datasets
+        self.on_intensity = on_intensity
+        self.rows = self._intensity_rows(values, 1.5) if self.on_intensity else self._density_rows()
 
     def residual(self, values: Values) -> Array:
         return self.stiffness * np.minimum(self.rows @ self.phase.coefficients(values), 0)
@@ -59,6 +63,9 @@ class Positivity:
             self.rows = np.r_[self.rows, fine[lowest < 0]]
         return True
 
+    def _density_rows(self) -> Array:
+        return self.phase.terms(direction_grid(self.phase.terms, 3))
+
     def _intensity_rows(self, values: Values, phase_step: float) -> Array:
         """I / ⟨|f|²⟩ of this phase alone, where each dataset sees it."""
         blocks = []
@@ -80,13 +87,71 @@ class Positivity:
         return rows[np.argsort(margin)[:_MOST_POINTS]]
 
 
+class PolePositivity(Positivity):
+    """P(h, y) ≥ 0 for a sample with no axis: on a grid of every h with every y, and at `rows`.
+
+    Those are too many for a residual each. A least-squares step only depends on |r|, Jᵀr and JᵀJ,
+    so a residual for each coefficient, with the same three, stands in for them.
+    """
+
+    def _density_rows(self) -> Array:
+        products = self.phase.texture.products
+        normals, directions = pole_grids(products, 3)
+        self._factors = products.particle(normals), products.sample(directions)
+        return np.zeros((0, len(products)))
+
+    def residual(self, values: Values) -> Array:
+        coefficients = self.phase.coefficients(values)
+        below = np.minimum(self._densities(coefficients), 0)
+        return self.stiffness * np.linalg.norm(below) * (np.arange(len(coefficients)) == 0)
+
+    def slopes(self, values: Values) -> Array:
+        coefficients = self.phase.coefficients(values)
+        gram = np.zeros((len(coefficients),) * 2)
+        for rows in self._broken_rows(coefficients):
+            gram += rows.T @ rows
+        size = np.sqrt(max(float(coefficients @ gram @ coefficients), 1e-300))
+        first = gram @ coefficients / size
+        strengths, modes = np.linalg.eigh(gram - np.outer(first, first))  # the first is 0
+        matrix = np.r_[[first], (modes * np.sqrt(strengths.clip(0))).T[1:]]
+        return self.stiffness * matrix @ self.phase.coefficient_slopes(values)
+
+    def tighten(self, values: Values) -> bool:
+        products, coefficients = self.phase.texture.products, self.phase.coefficients(values)
+        normals, directions, lowest = lowest_poles(products, coefficients)
+        if lowest[0] >= -TOLERANCE:
+            return False
+        if self._densities(coefficients).min() < -TOLERANCE / 2:
+            self.stiffness *= _STIFFENING
+        self.rows = np.r_[self.rows, products(normals, directions)[lowest < 0]]
+        return True
+
+    def _densities(self, coefficients: Array) -> Array:
+        particle, sample = self._factors
+        on_grid = particle @ self.phase.texture.products.matrix(coefficients) @ sample.T
+        return np.r_[on_grid.ravel(), self.rows @ coefficients]
+
+    def _broken_rows(self, coefficients: Array) -> Iterator[Array]:
+        (particle, sample), (first, second) = self._factors, self.phase.texture.products.members
+        on_grid, at_rows = np.split(
+            self._densities(coefficients) < 0, [len(particle) * len(sample)]
+        )
+        yield self.rows[at_rows]
+        for part in np.array_split(np.flatnonzero(on_grid), on_grid.sum() // _MOST_POINTS + 1):
+            normal, direction = np.divmod(part, len(sample))
+            yield particle[normal][:, first] * sample[direction][:, second]
+
+
 def constraints(problem: Problem, values: Values) -> list[Positivity]:
     moving = {*problem.free, *problem.ties.followers(problem.free)}
-    return [
-        Positivity(problem, phase.model, phase.positivity == "intensity", values)
-        for phase in problem.phases.values()
-        if phase.positivity != "none" and moving & set(phase.model.texture.parameters)
-    ]
+    found = []
+    for phase in problem.phases.values():
+        model, on_intensity = phase.model, phase.positivity == "intensity"
+        on_intensity = on_intensity and not model.is_bulk
+        if phase.positivity != "none" and moving & set(model.texture.parameters):
+            kind = Positivity if on_intensity or model.texture.products.is_axial else PolePositivity
+            found.append(kind(problem, model, on_intensity, values))
+    return found
 
 
 def _q_range(dataset: BuiltDataset) -> tuple[float, float, float | None]:

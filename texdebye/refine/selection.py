@@ -1,104 +1,79 @@
-"""How much texture do the data support? Fits are ranked by the Bayesian information criterion."""
+"""How much of a model do the data support? Fits are ranked by the Bayesian information criterion.
 
-from collections.abc import Callable
+Where a model has faults, its residuals run together and crowd into a few peaks. Counted point by
+point, they would pay for any term that mimics the faults, so the criterion counts effective ones.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from texdebye.job.job import Job
-from texdebye.models.numerics.arrays import Values
-from texdebye.models.texture.harmonics import harmonics
-from texdebye.refine.building.inputs import Inputs
-from texdebye.refine.diagnosis import ran_far
-from texdebye.refine.minimise import Minimiser
+from texdebye.models.numerics.arrays import Array, Values
+from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.objective import chi_square, noise_levels
-from texdebye.refine.problem import Problem, Supplies
-from texdebye.results.records import OrderTrial
+from texdebye.refine.problem import Problem
+from texdebye.refine.uncertainty import durbin_watson, runs_together
 
-_LOOK_AHEAD = 3  # orders tried past the best, as a weak one may lie between strong ones
+CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
+_FEWEST_POINTS = 30.0
 
 
-def criterion(problem: Problem, values: Values) -> float:
-    """BIC, with the noise unknown and counting independent points only. Lower is better."""
-    points = np.array([d.weight * d.points / d.oversampling for d in problem.datasets])
-    misfit = 2 * points @ np.log(noise_levels(problem, values))
-    return float(misfit + (len(problem.free) + problem.held) * np.log(points.sum()))
+@dataclass(frozen=True, eq=False)
+class Score:
+    """What the criterion needs of one fit. The arrays run by dataset."""
+
+    log_noise: Array
+    points: Array  # as if they were all independent
+    effective_points: Array
+    parameters: int
+
+
+def score(problem: Problem, values: Values) -> Score:
+    return Score(
+        np.log(noise_levels(problem, values)),
+        np.array([d.weight * d.points / d.oversampling for d in problem.datasets]),
+        effective_points(problem, values),
+        len(problem.free) + problem.held,
+    )
+
+
+def criteria(scores: Sequence[Score]) -> list[float]:
+    """The BIC of several fits of the same data, with the noise unknown. Lower is better.
+
+    Only their differences mean something. All count the points of the fit that comes closest.
+    """
+    points = min(scores, key=lambda fit: fit.log_noise @ fit.points).effective_points
+    return [
+        float(2 * fit.log_noise @ points + fit.parameters * np.log(points.sum())) for fit in scores
+    ]
+
+
+def effective_points(problem: Problem, values: Values) -> Array:
+    """For each dataset, times its weight."""
+    return np.array(
+        [
+            d.weight * independent_points(d, (d.observed - problem.curve(d, values)) / d.sigma)
+            for d in problem.datasets
+        ]
+    )
+
+
+def independent_points(dataset: BuiltDataset, residual: Array) -> float:
+    """How many independent, equally noisy points a weighted residual (row, x) is worth.
+
+    Runs divide their number by (1 + ρ) / (1 − ρ), where ρ is the correlation of neighbours.
+    A misfit that crowds into few points divides it by the kurtosis over 3, which a Gaussian has.
+    """
+    points = np.count_nonzero(residual) / dataset.oversampling or 1.0
+    statistic = durbin_watson(residual, dataset.oversampling)
+    if not runs_together(statistic, points):
+        return float(points)
+    squares = residual**2
+    crowding = max(np.count_nonzero(residual) * (squares**2).sum() / squares.sum() ** 2 / 3, 1.0)
+    return float(max(points * statistic / (4 - statistic) / crowding, min(_FEWEST_POINTS, points)))
 
 
 def overall_rw(problem: Problem, values: Values) -> float:
     misfit = sum(chi_square(d, problem.curve(d, values)) for d in problem.datasets)
     return float(np.sqrt(misfit / sum(chi_square(d, np.zeros(1)) for d in problem.datasets)))
-
-
-def choose_orders(
-    job: Job,
-    inputs: Inputs,
-    supplies: Supplies | None,
-    start: Callable[[Problem, Values, str], Minimiser],
-) -> tuple[Minimiser, dict[str, list[OrderTrial]]]:
-    """Fit the job, raising the order of each phase that says 'auto' for as long as that pays."""
-    limits = {
-        name: phase.texture.max_order
-        for name, phase in job.spec.phases.items()
-        if phase.texture and phase.texture.order == "auto"
-    }
-    orders = dict.fromkeys(limits, 0)
-    best = start(Problem(job, inputs, orders, supplies), {}, "Refining")
-    best.problem.check_fit()
-    best.run()
-    tables = {}
-    for name, limit in limits.items():
-        last, symbol = best, best.problem.phases[name].orientation.group.symbol
-        trials = [_trial(0, best)]
-        lowest, steady = 0, False
-        for order in np.unique(harmonics(symbol, limit).orders[1:]).tolist():
-            if len(trials) - 1 - lowest >= _LOOK_AHEAD:
-                break
-            problem = Problem(job, inputs, orders | {name: order}, supplies)
-            last, steady = _best_of(problem, last, steady, f"Order {order}", start)
-            trials.append(_trial(order, last))
-            if trials[-1].bic < trials[lowest].bic:
-                best, lowest, orders[name] = last, len(trials) - 1, order
-        tables[name] = trials
-    return best, tables
-
-
-def fit_untextured(textured: Minimiser) -> Minimiser:
-    plain = Minimiser(
-        textured.problem.untextured(), dict(textured.values), "Comparing with no texture"
-    )
-    plain.run(staged=False, rough=True)
-    return plain
-
-
-def _best_of(
-    problem: Problem,
-    last: Minimiser,
-    steady: bool,
-    label: str,
-    start: Callable[[Problem, Values, str], Minimiser],
-) -> tuple[Minimiser, bool]:
-    """Go on from the last order; but with too little texture, that fit may have run astray.
-
-    So start afresh too, until both agree on sensible values. Returns the better, and if they do.
-    """
-    onward = start(problem, last.values, label)
-    onward.run(staged=False)
-    groups = {problem.table.entries[name].role.group for name in problem.free}
-    if steady or not groups & {"cell", "size"}:
-        return onward, True
-    afresh = start(problem, {}, label)
-    afresh.run()
-    first, second = (criterion(problem, fit.values) for fit in (onward, afresh))
-    starts = problem.starting_values()
-    astray = any(ran_far(problem, name, starts[name], onward.values) for name in problem.free)
-    return onward if first <= second else afresh, abs(first - second) < 1 and not astray
-
-
-def _trial(order: int, fit: Minimiser) -> OrderTrial:
-    problem, values = fit.problem, fit.values
-    return OrderTrial(
-        order=order,
-        free=len(problem.free),
-        rw=overall_rw(problem, values),
-        bic=criterion(problem, values),
-    )

@@ -8,6 +8,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from texdebye import limits
+from texdebye.models.measurement.interference import LUMPED_ORDER
 from texdebye.report import canvas, curve_figures, phase_figures, texture_figures
 from texdebye.report.traces import weightless
 from texdebye.report.verdict import undetermined
@@ -91,6 +92,8 @@ def _of_dataset(result: FitRecord, name: str) -> Iterator[Plan]:
             "The calculated curve is the sum of these, all on one scale. l = 0 is the same model "
             "with random orientations, background included."
         )
+        if any(p.texture and p.texture.order > limits.ORDER for p in result.phases.values()):
+            caption += f" A sharp fibre's higher orders are counted with l = {LUMPED_ORDER}."
         yield Plan("orders", name, caption, partial(curve_figures.orders_figure, name, curves))
 
 
@@ -103,23 +106,40 @@ def _of_texture(result: FitRecord, name: str) -> Iterator[Plan]:
         doubt = " The data leave part of this texture open: other pictures would fit as well."
     elif phase.texture.constraint_active:
         doubt = " The errors ignore the positivity constraint, which is active."
-    band = ", with a band of one standard error" if phase.texture.covariance else ""
+    has_errors = phase.texture.covariance or phase.texture.error_modes
+    band = ", with a band of one standard error" if has_errors else ""
+    marks = " Dots mark the directions that were measured." * bool(phase.texture.measured)
+    ipf = "(equal area, the particle's z at the centre, x to the right)"
     captions = {
         "inverse-pole-figure": (
             texture_figures.inverse_pole_figure,
-            "How often the sample axis lies along each direction of the particle (equal area, z at "
-            "the centre, x to the right). The dashed line marks 1, the random level.",
+            f"How often the sample axis lies along each direction of the particle {ipf}. "
+            "The dashed line marks 1, the random level.",
         ),
         "pole-density": (
             texture_figures.pole_density_figure,
             f"How often each {'normal' if phase.lattice else 'direction'} lies at a given angle "
-            f"to the sample axis{band}.",
+            f"to the sample axis{band}.{marks}",
         ),
         "pole-figures": (
             texture_figures.pole_figures,
-            "The same densities as pole figures (equal area, the sample axis at the centre).",
+            "The same densities as pole figures (equal area, the sample axis at the centre)."
+            + marks,
         ),
     }
+    if phase.texture.leans or not phase.texture.is_axial:
+        captions["pole-figures"] = (
+            texture_figures.whole_pole_figures,
+            "Pole figures (equal area, the sample's z at the centre, x to the right). The dashed "
+            f"line marks 1, the random level.{marks} Away from them and their equivalents by "
+            "symmetry (faint), the figures rest on the model.",
+        )
+    if not phase.texture.is_axial:
+        del captions["pole-density"]
+        captions["inverse-pole-figure"] = (
+            texture_figures.inverse_pole_figures,
+            f"How often the sample's x, y and z lie along each direction of the particle {ipf}.",
+        )
     for kind, (draw, caption) in captions.items():
         yield Plan(kind, name, caption + doubt, partial(draw, name, phase))
 

@@ -68,14 +68,17 @@ def texture_rows(phase: PhaseResult) -> Rows:
         ("texture model", f"{texture.model}, to order {texture.order}"),
         ("symmetry and terms", f"{texture.symmetry}, {len(texture.terms)}"),
     ]
+    if not texture.is_axial:
+        rows.append(("sample symmetry", texture.sample_symmetry))
     if not texture.terms:
         return rows
+    density = "axis density" if texture.is_axial else "pole density"
     return [
         *rows,
         ("texture index J", with_error(texture.index, texture.index_stderr)),
-        ("highest axis density", with_error(texture.max_density, texture.max_density_stderr)),
+        (f"highest {density}", with_error(texture.max_density, texture.max_density_stderr)),
         ("its direction", peak_in_words(phase)),
-        ("lowest axis density", f"{round(texture.min_density, 3) + 0.0:.3f}"),
+        (f"lowest {density}", f"{round(texture.min_density, 3) + 0.0:.3f}"),
         ("positivity constraint", "active" if texture.constraint_active else "not active"),
     ]
 

@@ -2,8 +2,16 @@
 
 import numpy as np
 
+from texdebye.models.measurement.geometry import angles_of
 from texdebye.report.numbers import indices, with_error
-from texdebye.results.records import POOR_RW, DatasetResult, PhaseResult, Posterior, Summary
+from texdebye.results.records import (
+    POOR_RW,
+    DatasetResult,
+    PhaseResult,
+    Posterior,
+    Summary,
+    TextureResult,
+)
 
 _STRENGTHS = ((1.02, "all but random"), (1.2, "weak"), (3.0, "moderate"), (np.inf, "strong"))
 
@@ -23,7 +31,7 @@ def verdict(summary: Summary) -> list[str]:
 
 def undetermined(summary: Summary, phase: str) -> bool:
     """Whether the data leave part of this phase's texture open."""
-    families = ("z_", "k_", "i_", "march_r", "fwhm", "weight", "random_fraction")
+    families = ("z_", "k_", "i_", "march_r", "fwhm", "weight", "random_fraction", "axis_")
     prefixes = tuple(f"{phase}.{family}" for family in families)
     return any(
         name.startswith(prefixes)
@@ -94,7 +102,12 @@ def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
         f"{name}: the texture is {strength} "
         f"(index J = {_figure(texture.index, texture.index_stderr)}, where 1 is random)."
     )
-    if texture.max_density > 1.01:
+    if texture.max_density > 1.01 and not texture.is_axial:
+        sentence += (
+            f" The pole density is highest {peak_in_words(phase)}, at "
+            f"{_figure(texture.max_density, texture.max_density_stderr)} times random."
+        )
+    elif texture.max_density > 1.01:
         sentence += (
             f" The sample axis lies most often {peak_in_words(phase)}, at "
             f"{_figure(texture.max_density, texture.max_density_stderr)} times random."
@@ -103,7 +116,20 @@ def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
         sentence += " The data fix only part of it, so other textures fit as well."
     elif summary.untextured and not summary.untextured.texture_needed:
         sentence += " This may be noise alone."
-    return [*sentences, sentence]
+    return [*sentences, sentence, *_sample_symmetry(name, texture)]
+
+
+def _sample_symmetry(name: str, texture: TextureResult) -> list[str]:
+    if (test := texture.axial_test) is not None:
+        answer = "need less than" if test.needs_less else "do not need less than"
+        words = f"the data {answer} axial symmetry (ΔBIC = {test.delta_bic:+.0f})."
+    elif texture.is_axial:
+        return []
+    else:
+        words = "the data cannot tell whether the sample has less than axial symmetry."
+    if not texture.is_axial:
+        words += " They give the even part of the ODF at most: its odd part does not scatter."
+    return [f"{name}: {words}"]
 
 
 def _figure(value: float, stderr: float | None) -> str:
@@ -111,9 +137,17 @@ def _figure(value: float, stderr: float | None) -> str:
 
 
 def peak_in_words(phase: PhaseResult) -> str:
-    """Where the axis density is highest."""
+    """Where the axis density is highest or, with no axis, the pole density."""
     texture = phase.texture
     assert texture is not None
+    if texture.is_axial:
+        return _particle_direction(phase, texture)
+    tilt, rotation = angles_of(np.array(texture.max_sample_direction))
+    place = "the sample's z" if tilt < 2 else f"tilt {tilt:.0f}°, rotation {round(rotation) % 360}°"
+    return f"where {place} lies {_particle_direction(phase, texture)}"
+
+
+def _particle_direction(phase: PhaseResult, texture: TextureResult) -> str:
     if texture.symmetry == "inf/m":  # the maximum is a whole cone
         tilt = np.degrees(np.arccos(min(abs(texture.max_direction[2]), 1)))
         if tilt > 3:

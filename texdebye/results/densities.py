@@ -1,26 +1,34 @@
 """Axis and pole densities, with their errors, from what a result says of a phase."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from texdebye.errors import InputError
+from texdebye.models.measurement.geometry import angles_of, direction
 from texdebye.models.numerics.arrays import Array
-from texdebye.models.texture.coefficients import pole_density_terms
-from texdebye.models.texture.harmonics import harmonics
-from texdebye.results.records import PhaseResult
+from texdebye.models.texture.axis import axis_frame
+from texdebye.models.texture.harmonics import Harmonics, harmonics
+from texdebye.models.texture.products import Products
+from texdebye.models.texture.zonal import fibre_terms
+from texdebye.results.records import PhaseResult, TextureResult
 
 Density = tuple[Array, Array | None]  # multiples of random, and standard errors
+
+_Z = np.array([0.0, 0.0, 1.0])
+_BATCH = 2**21  # directions × terms
 
 
 class Densities:
     def __init__(self, phase: PhaseResult) -> None:
         texture = phase.texture
-        allowed = harmonics(texture.symmetry, texture.order) if texture else harmonics("-1", 0)
-        used = [allowed.names[0], *(texture.terms if texture else [])]
-        self.terms = allowed.subset(np.isin(allowed.names, used))
+        self.products = _products(texture) if texture else Products(harmonics("-1", 0))
+        self.terms = self.products.particle
         self.coefficients = np.r_[1.0, texture.coefficients if texture else []]
-        self.covariance = np.array(texture.covariance) if texture and texture.covariance else None
+        self.sample_axis = np.array(texture.axis) if texture else _Z
         self.lattice = None if phase.lattice is None else np.array(phase.lattice)
+        self._modes = _error_modes(texture) if texture else None
 
     def normal(self, hkl: ArrayLike) -> Array:
         """Of the planes (h, k, l), in the standard frame. A cluster's are Cartesian already."""
@@ -29,21 +37,87 @@ class Densities:
             raise InputError("there are several planes", "Give one (h, k, l) at a time.")
         return vector if self.lattice is None else np.linalg.solve(self.lattice, vector)
 
-    def axis(self, directions: ArrayLike) -> Density:
-        vectors = _directions(directions)
-        return self._sum(self.terms(vectors), vectors.shape[:-1])
+    def axis(self, directions: ArrayLike, along: ArrayLike | None = None) -> Density:
+        """An inverse pole figure, of the sample's direction `along`: by default its axis, or z."""
+        vectors, (first, second) = _directions(directions), self.products.members
+        chosen = _Z if along is None else _directions(along)
+        if chosen.ndim != 1:
+            raise InputError("there are several sample directions", "Give one at a time.")
 
-    def pole(self, hkl: ArrayLike, tilts: ArrayLike) -> Density:
-        angles = _numbers(tilts, "Give tilts in degrees.")
-        terms = pole_density_terms(self.terms, self.normal(hkl), angles.ravel())
-        return self._sum(terms, angles.shape)
+        def evaluate(frame: Array, coefficients: Array) -> Array:
+            other = self.products.sample(chosen @ frame)[0, second]
+            return _series(self.terms, vectors, first, other[:, None] * coefficients)
 
-    def _sum(self, terms: Array, shape: tuple[int, ...]) -> Density:
-        density = (terms @ self.coefficients).reshape(shape)
-        if self.covariance is None:
-            return density, None
-        variance = ((terms[:, 1:] @ self.covariance) * terms[:, 1:]).sum(axis=1)
-        return density, np.sqrt(np.maximum(variance, 0)).reshape(shape)
+        return self._with_errors(evaluate, along is not None, self._modes)
+
+    def pole(
+        self,
+        hkl: ArrayLike,
+        tilts: ArrayLike,
+        rotations: ArrayLike | None = None,
+        errors: bool = True,
+    ) -> Density:
+        """In the sample's frame. Without `rotations`, the mean around the sample's axis, or z."""
+        tilts = _numbers(tilts, "Give tilts in degrees.")
+        turns = _numbers(0 if rotations is None else rotations, "Give rotations in degrees.")
+        try:
+            vectors = direction(tilts, turns)
+        except ValueError:
+            problem = f"tilts of shape {tilts.shape} do not go with rotations of {turns.shape}"
+            raise InputError(problem, "Give one each, or a column and a row for a grid.") from None
+        first, second = self.products.members
+        other = self.terms(self.normal(hkl))[0, first]
+        other = other * self.products.about_axis if rotations is None else other
+
+        def evaluate(frame: Array, coefficients: Array) -> Array:
+            weights = other[:, None] * coefficients
+            return _series(self.products.sample, vectors @ frame, second, weights)
+
+        return self._with_errors(evaluate, rotations is not None, self._modes if errors else None)
+
+    def _with_errors(
+        self, evaluate: Callable[[Array, Array], Array], leaning: bool, modes: Array | None
+    ) -> Density:
+        """`evaluate` takes the frame of the axis, and sets of coefficients (columns)."""
+        axis, own = self.sample_axis if leaning else _Z, self.coefficients[:, None]
+        frame = axis_frame(*angles_of(axis))
+        if modes is None:
+            return evaluate(frame, own)[..., 0], None
+        found = evaluate(frame, np.c_[own, np.pad(modes[:, :-3].T, ((1, 0), (0, 0)))])
+        if leaning and modes[:, -3:].any():
+            moved = [evaluate(axis_frame(*angles_of(axis + 1e-6 * s)), own) for s in np.eye(3)]
+            found[..., 1:] += (np.concatenate(moved, -1) - found[..., :1]) / 1e-6 @ modes[:, -3:].T
+        return found[..., 0], np.asarray(np.linalg.norm(found[..., 1:], axis=-1))
+
+
+def _series(terms: Harmonics, vectors: Array, members: Array, weights: Array) -> Array:
+    """Σ weights × the terms `members` at `vectors`, for each column of `weights` (last axis)."""
+    by_term = np.zeros((len(terms), weights.shape[1]))
+    np.add.at(by_term, members, weights)
+    flat = vectors.reshape(-1, 3)
+    parts = np.array_split(flat, len(flat) * len(terms) // _BATCH + 1)
+    found = np.concatenate([terms(part) @ by_term for part in parts])
+    return found.reshape(*vectors.shape[:-1], weights.shape[1])
+
+
+def _products(texture: TextureResult) -> Products:
+    used = ["isotropic", *(name.partition("_n")[0] for name in texture.terms)]
+    if texture.fibre_normals:
+        terms = fibre_terms(texture.symmetry, np.array(texture.fibre_normals), texture.order)
+    else:
+        about_z = all(name.endswith("_0") for name in used[1:])
+        allowed = harmonics("inf/m" if about_z else texture.symmetry, texture.order)
+        terms = allowed.subset(np.isin(allowed.names, used))
+    return Products(terms, texture.sample_symmetry)
+
+
+def _error_modes(texture: TextureResult) -> Array | None:
+    if texture.error_modes:
+        return np.array(texture.error_modes)
+    if not texture.covariance:
+        return None
+    variances, directions = np.linalg.eigh(texture.covariance)
+    return np.pad((directions * np.sqrt(variances.clip(0))).T, ((0, 0), (0, 3)))
 
 
 def _numbers(values: ArrayLike, remedy: str) -> Array:

@@ -4,15 +4,12 @@ import csv
 import io
 import re
 
-import numpy as np
-
-from texdebye.results.curves import curve_text, data_notes, rows
-from texdebye.results.densities import Densities
+from texdebye.results.curves import curve_text, data_notes
+from texdebye.results.mtex import mtex_files
 from texdebye.results.particle import ENSEMBLE_ATOMS, Shown, shown_particle
-from texdebye.results.records import FitRecord, Summary, Vector
+from texdebye.results.records import FitRecord, Summary
 
 _PARTICLE_ATOMS = 2_000_000
-_POLAR_STEP, _AZIMUTH_STEP = 2.5, 5.0  # degrees
 
 
 def csv_text(text: str) -> str:
@@ -38,12 +35,8 @@ def parameter_table(summary: Summary) -> str:
 
 def export_files(result: FitRecord) -> dict[str, str]:
     """The text of each export, by its name in the output folder."""
-    files = {}
+    files = mtex_files(result.phases)
     for name, phase in result.phases.items():
-        if phase.texture and phase.texture.terms:
-            for pole in phase.texture.poles:
-                label = "_".join(f"{index + 0.0:g}" for index in pole)
-                files[f"{name}.pole_{label}.txt"] = _pole_figure(result, name, pole)
         most = ENSEMBLE_ATOMS if phase.shape else _PARTICLE_ATOMS
         if (particle := shown_particle(phase, result.structures[name], most)) is not None:
             files[f"{name}.particle.xyz"] = _xyz(particle)
@@ -61,15 +54,6 @@ def export_files(result: FitRecord) -> dict[str, str]:
                 notes = [note for note in notes if "sigma" not in note]
             files[f"{name}.texture-removed.dat"] = curve_text(curves, columns, notes)
     return {f"exports/{name}": text for name, text in files.items()}
-
-
-def _pole_figure(result: FitRecord, phase: str, pole: Vector) -> str:
-    """Bare columns of polar angle, azimuth and density, for MTEX's generic reader."""
-    tilts = np.arange(0, 90 + _POLAR_STEP / 2, _POLAR_STEP)
-    azimuths = np.arange(0, 360, _AZIMUTH_STEP)
-    density, _ = Densities(result.phases[phase]).pole(pole, tilts)
-    ring = np.repeat(np.arange(len(tilts)), len(azimuths))
-    return rows([tilts[ring], np.tile(azimuths, len(tilts)), density[ring]], "%.6g")
 
 
 def _xyz(particle: Shown) -> str:

@@ -61,6 +61,14 @@ class OrderTrial(Record):
     bic: float
 
 
+class AxialTest(Record):
+    """The terms with n ≠ 0 beside none. `delta_bic` above 0 favours them."""
+
+    terms: int  # how many combinations of them the data show
+    delta_bic: float
+    needs_less: bool  # than axial symmetry
+
+
 class TextureResult(Record):
     """Densities are in multiples of random. `terms` names those of `symmetry` that are used."""
 
@@ -80,6 +88,24 @@ class TextureResult(Record):
     covariance: Matrix | None
     poles: list[Vector]  # (h, k, l) to draw; Cartesian, in the standard frame, for a cluster
     order_table: list[OrderTrial] = Field(default_factory=list)
+    sample_symmetry: str = "inf/m"
+    max_sample_direction: Vector = (0, 0, 1)  # where `max_direction` lies most often
+    axis: Vector = (0, 0, 1)  # of an axial texture, in the sample's frame
+    fibre_normals: list[Vector] = Field(default_factory=list)  # of the terms f_l_1, f_l_2, …
+    # Independent changes (rows) of one standard error, in the coefficients and then the axis.
+    # A sharp fibre has these in place of a covariance, and a leaning axis beside it.
+    error_modes: Matrix | None = None
+    # For each pole, the tilts and rotations (degrees) at which the data see it.
+    measured: list[list[tuple[float, float]]] = Field(default_factory=list)
+    axial_test: AxialTest | None = None
+
+    @property
+    def is_axial(self) -> bool:
+        return self.sample_symmetry == "inf/m"
+
+    @property
+    def leans(self) -> bool:
+        return any(self.axis[:2])
 
 
 class SizeResult(Record):

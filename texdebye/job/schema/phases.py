@@ -20,7 +20,7 @@ from texdebye.job.schema.common import (
     kind_alone,
     shorthand,
 )
-from texdebye.job.schema.textures import Texture
+from texdebye.job.schema.textures import Macrostrain, Texture
 
 
 def _spreads(value: Any) -> Any:
@@ -174,3 +174,5 @@ class Phase(Section):
     isotopes: dict[Text, Whole] = Field(default_factory=dict)
     """Mass numbers by element or site, for neutrons."""
     texture: Texture | None = None
+    macrostrain: Macrostrain | None = None
+    """A strain that all particles share, in the sample's frame."""

@@ -26,8 +26,11 @@ class Component(Fibre):
 
 def _order(value: Any) -> Any:
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if value != "auto" and not (whole and value % 2 == 0 and 0 <= value <= limits.ORDER):
-        raise ValueError(f"the order must be 'auto' or an even number from 0 to {limits.ORDER}")
+    if value != "auto" and not (whole and value % 2 == 0 and 0 <= value <= limits.FIBRE_ORDER):
+        raise ValueError(
+            f"the order must be 'auto' or an even number from 0 to {limits.ORDER} "
+            f"({limits.FIBRE_ORDER} for fibres)"
+        )
     return value
 
 
@@ -37,11 +40,17 @@ Order = Annotated[int | Literal["auto"], BeforeValidator(_order)]
 class Texture(Fibre):
     model: Literal["harmonics", "march-dollase", "gaussian"] = "harmonics"
     order: Order | None = None
-    """The highest harmonic order, or 'auto'. Default 16 for fibres."""
+    """The highest harmonic order, or 'auto'. Fibres need none: they get what they need."""
     max_order: Annotated[int, Field(ge=2, le=limits.ORDER, multiple_of=2), NO_BOOL] = 16
     """Where 'order: auto' stops."""
     symmetry: Text = "auto"
     """'auto', a Laue symbol such as '4/mmm', or 'inf/m'."""
+    sample_symmetry: Text = "inf/m"
+    """The sample's Laue symbol: 'inf/m' if it has an axis, 'mmm' for rolled sheet, or '-1'."""
+    axis_tilt: Param | None = None
+    """How far an axial texture's axis leans from the sample's z, in degrees."""
+    axis_rotation: Param | None = None
+    """Towards where it leans, in degrees from the sample's x."""
     axis: Triple | None = None
     """The axis of 'inf/m': [u, v, w], or Cartesian for a cluster. Default: the object's own."""
     coefficients: dict[str, Param] = Field(default_factory=dict)
@@ -52,3 +61,13 @@ class Texture(Fibre):
     """The untextured share beside the fibres. It is refined only if it is written."""
     poles: list[Triple] = Field(default_factory=list)
     """The [h, k, l] whose pole figures are drawn. Default: the first strong reflections."""
+
+
+class Macrostrain(Section):
+    """ε = axial (3z² − 1)/2 + planar (x² − y²) + 2 (xy x y + xz x z + yz y z) along (x, y, z)."""
+
+    axial: Param | None = None
+    planar: Param | None = None
+    xy: Param | None = None
+    xz: Param | None = None
+    yz: Param | None = None

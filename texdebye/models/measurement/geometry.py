@@ -6,6 +6,7 @@ z is the sample's normal or axis, and x its marked direction. Angles are in degr
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -75,7 +76,9 @@ class Geometry:
         """θ (radians) at each Q (1/Å), or zeros if it makes no difference."""
         return np.zeros(len(q)) if self.is_symmetric else bragg_angle(q, wavelength)
 
-    def nodes(self, degree: float, offset: float = 0.0) -> tuple[Array, Array]:
+    def nodes(
+        self, degree: float, offset: float = 0.0, tolerance: float = 1e-9
+    ) -> tuple[Array, Array]:
         """η (radians) by node and row, and the nodes' weights, to average over each row's range.
 
         They serve any function that waves up to `degree` times around the ring.
@@ -87,7 +90,7 @@ class Geometry:
             count = int(degree) + 1
             places, weights = np.arange(count) / count, np.full(count, 1 / count)
         else:
-            places, weights = _gauss_rule(_node_count(degree * width / 2))
+            places, weights = _gauss_rule(_node_count(degree * width / 2, tolerance))
         senses = [row.sense for row in self.rows]
         return (low + np.outer(places, high - low)) * senses, weights
 
@@ -97,6 +100,13 @@ class Geometry:
         outwards = np.cos(eta)[:, None] * up + np.sin(eta)[:, None] * side
         turned = np.outer([not row.is_symmetric for row in self.rows], theta)[..., None]
         return np.cos(turned) * outwards[:, None] - np.sin(turned) * beam[:, None]
+
+    def covered(self, theta: float, offset: float = 0.0, step: float = 5.0) -> Array:
+        """q̂ (rows) at one Bragg angle (radians), about every `step` degrees along each range."""
+        low, high = np.radians(self._spans - offset).T * [row.sense for row in self.rows]
+        count = max(int(np.ceil(np.degrees(abs(high - low).max()) / step - 0.1)), 1)
+        etas = low + np.outer((np.arange(count) + 0.5) / count, high - low)
+        return np.concatenate([self.directions(np.array([theta]), eta)[:, 0] for eta in etas])
 
     @cached_property
     def _spans(self) -> Array:
@@ -113,6 +123,14 @@ def direction(tilt: ArrayLike, rotation: ArrayLike) -> Array:
     tilt, rotation = np.broadcast_arrays(np.radians(tilt), np.radians(rotation))
     across = np.sin(tilt)
     return np.stack([across * np.cos(rotation), across * np.sin(rotation), np.cos(tilt)], -1)
+
+
+def angles_of(vectors: Array) -> tuple[Any, Any]:
+    """The tilt (up to 90) and rotation of each vector, or of its opposite if it points down."""
+    x, y, z = np.moveaxis(np.where(vectors[..., 2:] < -1e-12, -vectors, vectors), -1, 0)
+    across = np.hypot(x, y)
+    rotation = np.degrees(np.arctan2(y, x)).round(10) % 360 * (across > 1e-12)
+    return np.degrees(np.arctan2(across, z)), rotation
 
 
 def tilted(tilt: float, rotation: float = 0.0) -> Geometry:
@@ -146,10 +164,10 @@ def _beam_and_up(tilt: float, rotation: float) -> tuple[Vector, Vector]:
     return tuple(direction(tilt + 90, rotation)), tuple(direction(tilt, rotation))
 
 
-def _node_count(phase: float) -> int:
-    """How many Gauss nodes average exp(i phase x) over −1 < x < 1 to 1e-7."""
+def _node_count(phase: float, tolerance: float) -> int:
+    """How many Gauss nodes average exp(i phase x) over −1 < x < 1 to `tolerance`."""
     count = 1
-    while phase > 4 * count / np.e * 1e-7 ** (0.5 / count):
+    while phase > 4 * count / np.e * tolerance ** (0.5 / count):
         count += 1
     return count
 

@@ -99,7 +99,7 @@ def all_pairs_classes(
         rows, columns = sorted((groups[first], groups[second]), key=np.size, reverse=True)
         pairs = _Pairs(rows, columns, first == second)
         collector = Collector(terms, q_max, longest + 2 * _TEXTURED_PHASE / max(q_max, 2.0))
-        if len(pairs) <= LISTED or _few_distances(pairs, collector):
+        if len(pairs) <= LISTED or not terms.is_low_order or _few_distances(pairs, collector):
             for vectors in pairs.vectors(np.inf) if len(pairs) else ():
                 collector.add(vectors, np.full(len(vectors), 2.0))
                 effort.advance(len(vectors))
@@ -113,6 +113,8 @@ def all_pairs_classes(
 
 def _pair_seconds(terms: Harmonics, q_max: float, pairs: float) -> float:
     """For one pair on one core with AVX2."""
+    if not terms.is_low_order:  # a sharp fibre's pairs are listed
+        return 1e-7 + 5e-9 * len(terms)
     if not terms.orders.any():
         return 1.7e-9
     return (3.5e-9 + 0.25e-9 * len(terms.plain)) * (1.0 if _single(terms, q_max, pairs) else 1.8)

@@ -1,24 +1,33 @@
-"""Texture models: each turns its parameters into the coefficients of the harmonics."""
+"""Texture models: each turns its parameters into the coefficients of a pole density's terms."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import legvander
 
+from texdebye import limits
+from texdebye.models.crystal.laue import CYLINDRICAL
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.texture.harmonics import Harmonics
+from texdebye.models.texture.products import Products
+from texdebye.models.texture.zonal import Zonal
 
-_HIGHEST_ORDER = 200
+_HIGHEST_ORDER = 2 * limits.FIBRE_ORDER  # of the series, so that what is left out can be told
+LEAST_FIBRE_ORDER = 16
+_LEFT_OUT = 3e-4  # of a fibre's maximum, by the order that it gets if none is written
 
 
 class Texture(Protocol):
     @property
     def parameters(self) -> tuple[str, ...]: ...
 
+    @property
+    def products(self) -> Products: ...
+
     def coefficients(self, values: Values, lattice: Array | None) -> Array:
-        """One for each term, starting with the constant's 1."""
+        """One for each product, starting with the constant's 1."""
 
     def slopes(self, values: Values, lattice: Array | None) -> Array:
         """The derivative of each coefficient (rows) by each parameter."""
@@ -30,13 +39,19 @@ class FreeTexture:
 
     terms: Harmonics
     parameters: tuple[str, ...] = ()
+    sample_symmetry: str = CYLINDRICAL
+    highest: int | None = None
+
+    @cached_property
+    def products(self) -> Products:
+        return Products(self.terms, self.sample_symmetry, self.highest)
 
     def coefficients(self, values: Values, lattice: Array | None) -> Array:
         given = [1.0, *(values[name] for name in self.parameters)]
-        return np.r_[given, np.zeros(len(self.terms) - len(given))]
+        return np.r_[given, np.zeros(len(self.products) - len(given))]
 
     def slopes(self, values: Values, lattice: Array | None) -> Array:
-        return np.eye(len(self.terms), len(self.parameters), -1)
+        return np.eye(len(self.products), len(self.parameters), -1)
 
 
 @dataclass(frozen=True)
@@ -61,12 +76,25 @@ class FibreTexture:
         names = [name for fibre in self.fibres for name in (fibre.sharpness, fibre.weight) if name]
         return (*names, self.random_fraction)
 
+    @cached_property
+    def products(self) -> Products:
+        return Products(self.terms)
+
     def normals(self, lattice: Array | None) -> Array:
         directions = np.array([fibre.direction for fibre in self.fibres], float)
         return directions @ (self.frame.T if lattice is None else np.linalg.inv(lattice).T)
 
+    def turned_by(self, normals: Array) -> float:
+        """The largest angle (radians) between `normals` and those that the terms were made for."""
+        if not isinstance(self.terms, Zonal):
+            return 0.0
+        unit = normals / np.linalg.norm(normals, axis=1)[:, None]
+        return float(np.linalg.norm(np.cross(unit, self.terms.normals), axis=1).max())
+
     def coefficients(self, values: Values, lattice: Array | None) -> Array:
         series = self._series(values)[:, self.terms.orders]
+        if isinstance(self.terms, Zonal):
+            return np.r_[1.0, series[self.terms.fibres, np.arange(len(self.terms))][1:]]
         return np.r_[1.0, (series * self.terms(self.normals(lattice))).sum(axis=0)[1:]]
 
     def slopes(self, values: Values, lattice: Array | None) -> Array:
@@ -80,6 +108,11 @@ class FibreTexture:
         series = abs(self._series(values)).sum(axis=0)
         left_out = series.sum() - np.cumsum(series)
         return int(np.argmax(left_out <= tolerance * (1 + series[1:].sum())))
+
+    def order_to_use(self, values: Values) -> int:
+        """The order that fibres get if none is written. It comes in steps of 8."""
+        needed = 8 * -(-self.order_needed(values, _LEFT_OUT) // 8)
+        return min(max(needed, LEAST_FIBRE_ORDER), limits.FIBRE_ORDER)
 
     def _series(self, values: Values) -> Array:
         """Each fibre's share of the density, as coefficients of P_l(cos α)."""
@@ -104,19 +137,10 @@ class FibreTexture:
 @cache
 def _projection() -> tuple[Array, Array]:
     """Angles over a hemisphere, and the matrix from an even function there to its series."""
-    nodes, weights = leggauss(_HIGHEST_ORDER)
+    from scipy.special import roots_legendre
+
+    nodes, weights = roots_legendre(_HIGHEST_ORDER)
     angle = (nodes + 1) * np.pi / 4
     orders = np.arange(_HIGHEST_ORDER + 1)
     matrix = legvander(np.cos(angle), _HIGHEST_ORDER) * (2 * orders + 1) * (orders % 2 == 0)
     return angle, matrix * (weights * np.sin(angle))[:, None]
-
-
-def texture_index(terms: Harmonics, coefficients: Array) -> float:
-    """J, the mean square of the axis density: 1 for a random powder."""
-    return float((coefficients**2 / (2 * terms.orders + 1)).sum())
-
-
-def pole_density_terms(terms: Harmonics, normal: Array, tilts: Array) -> Array:
-    """Times the coefficients: the density of `normal` at `tilts` (degrees) from the sample axis."""
-    legendre = legvander(np.cos(np.radians(tilts)), int(terms.orders[-1]))
-    return legendre[:, terms.orders] * terms(normal)

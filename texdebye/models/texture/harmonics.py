@@ -4,12 +4,13 @@ A *term* is sqrt(4π/(2l+1)) times an orthonormal real harmonic, so that the axi
 sum of coefficients times terms. Term 0 is the constant, whose coefficient is always 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from texdebye import limits
 from texdebye.models.crystal.laue import CUBIC, ICOSAHEDRAL, LaueGroup, laue_group
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import kernel
@@ -25,6 +26,7 @@ class Harmonics:
     orders: Indices
     plain: Indices  # sorted by |m|, then l; m < 0 stands for a sine
     mix: Array
+    symmetry: str = "-1"  # a Laue group that leaves every term as it is
 
     def __len__(self) -> int:
         return len(self.names)
@@ -40,11 +42,17 @@ class Harmonics:
         starts = np.searchsorted(source, np.arange(len(self.plain) + 1))
         return starts, np.ascontiguousarray(target), self.mix[target, source]
 
+    @property
+    def is_low_order(self) -> bool:
+        """Whether these are harmonics about z, of the orders that a free texture may have."""
+        return type(self) is Harmonics and bool(self.orders[-1] <= limits.ORDER)
+
     def subset(self, keep: Array) -> "Harmonics":
         """The terms that the mask `keep` selects."""
         used = self.mix[keep].any(axis=0)
         names = tuple(name for name, kept in zip(self.names, keep, strict=True) if kept)
-        return Harmonics(names, self.orders[keep], self.plain[used], self.mix[keep][:, used])
+        mix = self.mix[keep][:, used]
+        return Harmonics(names, self.orders[keep], self.plain[used], mix, self.symmetry)
 
     def unchanged_by(self, rotations: Array) -> Array:
         """For each rotation, proper or not, whether it leaves every term as it is."""
@@ -66,7 +74,16 @@ def harmonics(symbol: str, order: int) -> Harmonics:
             rows += [(f"{family}_{degree}_{index}", degree, parts) for index, parts in found]
         else:
             rows += [(f"z_{degree}_{m}".replace("-", "m"), degree, {m: 1.0}) for m in allowed]
-    return _assemble(rows)
+    return replace(_assemble(rows), symmetry=group.symbol)
+
+
+def harmonic_count(symbol: str, degree: int) -> int:
+    """How many harmonics of one even order a Laue group allows: the mean of its characters."""
+    group = laue_group(symbol)
+    if group.fold == 0:
+        return 1
+    angles = np.arccos(((np.trace(group.rotations, axis1=1, axis2=2) - 1) / 2).clip(-1, 1))
+    return round(np.cos(np.outer(angles, np.arange(-degree, degree + 1))).sum(axis=1).mean())
 
 
 def sphere_rule(points: int) -> tuple[Array, Array]:

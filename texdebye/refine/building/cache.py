@@ -21,6 +21,7 @@ from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.pairs.classes import COINCIDENT, SHORT, DistanceClasses, grid_step
 from texdebye.models.pairs.particle import particle_classes
 from texdebye.models.texture.harmonics import Harmonics
+from texdebye.models.texture.zonal import Zonal
 from texdebye.version import __version__
 
 FORMAT = 1  # Raise it whenever the layout or the meaning of an entry changes.
@@ -89,6 +90,10 @@ def _key(positions: Array, species: Indices, terms: Harmonics, q_max: float) -> 
         digest.update(np.ascontiguousarray(array, kind).data)
     # The last digits of the mix depend on the linear algebra library and its threads.
     digest.update(np.rint(terms.mix * 1e10).astype("<i8").tobytes())
+    if isinstance(terms, Zonal):
+        digest.update(
+            repr((terms.symmetry, terms.normals.tolist(), terms.fibres.tolist())).encode()
+        )
     return digest.hexdigest()
 
 

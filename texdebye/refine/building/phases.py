@@ -25,6 +25,7 @@ from texdebye.refine.building import roles
 from texdebye.refine.building.atoms import declare_atoms, refuse_for_cluster
 from texdebye.refine.building.cache import cached_particle_classes
 from texdebye.refine.building.crystals import Crystal, declare_crystal
+from texdebye.refine.building.macrostrain import declare_macrostrain
 from texdebye.refine.building.microstrain import declare_strain_pattern
 from texdebye.refine.building.parameters import ParameterTable
 from texdebye.refine.building.restraints import Bonds, declare_bonds
@@ -37,7 +38,7 @@ from texdebye.refine.building.shapes import (
     is_cut,
 )
 from texdebye.refine.building.species import counted, declare_species
-from texdebye.refine.building.textures import declare_texture
+from texdebye.refine.building.textures import Detail, declare_texture
 
 _Texture = FreeTexture | FibreTexture
 
@@ -70,7 +71,7 @@ class PhaseBuilder:
     name: str
     spec: schema.Phase
     table: ParameterTable
-    order: int | None = None
+    order: Detail | None = None
     notices: list[Notice] = field(default_factory=list)
 
     def build(self, structure: Structure) -> BuiltPhase:
@@ -88,6 +89,7 @@ class PhaseBuilder:
             key, keys = role.group, ("phases", self.name, role.group)
             self.table.add(f"{self.name}.{key}", role, 0.0, getattr(self.spec, key), keys)
 
+        declare_macrostrain(self.name, self.spec, self.table)
         site_parameters = [kinds[index][1:] for index in of_site]
         species = of_site[structure.site_of]
         crystal = declare_crystal(name, spec, atoms, species, table, notices) if atoms else None
@@ -228,7 +230,7 @@ class PhaseBuilder:
                 orientation = orient(rotations, imposed, axis, None, atoms)
             lattice = crystal.lattice @ orientation.frame.T if crystal else None
             texture = declare_texture(self.name, spec, self.order, orientation, lattice, self.table)
-        if spec and spec.order not in (0, "auto") and len(texture.terms) == 1:
+        if spec and spec.order not in (0, "auto") and len(texture.products) == 1:
             message = f"{orientation.group.symbol} has no texture term so low: raise 'order'."
             self.notices.append(Notice("order-too-low", f"{self.name}: {message}"))
         return texture, orientation

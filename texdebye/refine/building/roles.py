@@ -27,6 +27,9 @@ MARCH_R = Role("texture", span=1.0, low=0.05, high=20.0)
 FIBRE_WIDTH = Role("texture", "°", 180.0, 2.0, 720.0)
 FIBRE_WEIGHT = Role("texture", span=5.0, low=0.0)
 RANDOM_FRACTION = Role("texture", span=1.0, low=0.0, high=1.0)
+AXIS_TILT = Role("texture", "°", 90.0, nudge=3.0)
+AXIS_ROTATION = Role("texture", "°", 180.0)
+MACROSTRAIN = Role("macrostrain", span=0.01, low=-0.15, high=0.15)
 U_ISO = Role("u_iso", "Å²", 0.1, 0.0, 10.0, nudge=0.005)
 DELTA1 = Role("delta1", "Å", 5.0, 0.0, nudge=0.3)
 DELTA2 = Role("delta2", "Å²", 15.0, 0.0, nudge=1.0)
@@ -64,6 +67,7 @@ STAGES = (
     (
         "cell",
         "expansion",
+        "macrostrain",
         "zero",
         "displacement",
         "size",

@@ -5,50 +5,105 @@ from dataclasses import replace
 import numpy as np
 
 from texdebye import limits
-from texdebye.errors import InputError, suggest
+from texdebye.errors import InputError
 from texdebye.job.job import Keys
 from texdebye.job.schema import textures as schema
 from texdebye.models.crystal.frames import Orientation
-from texdebye.models.crystal.laue import LaueGroup
+from texdebye.models.crystal.laue import CYLINDRICAL, laue_group
 from texdebye.models.numerics.arrays import Array
-from texdebye.models.texture.coefficients import Fibre, FibreTexture, FreeTexture
-from texdebye.models.texture.harmonics import Harmonics, harmonics
+from texdebye.models.texture.axis import AXIS_ANGLES
+from texdebye.models.texture.coefficients import FibreTexture, FreeTexture
+from texdebye.models.texture.harmonics import harmonic_count, harmonics
+from texdebye.models.texture.products import Products
 from texdebye.refine.building import roles
+from texdebye.refine.building.fibres import FibreDetail, declare_fibres
 from texdebye.refine.building.parameters import ParameterTable
-from texdebye.refine.building.shapes import direction
 
-_FIBRE_ORDER = 16
+Detail = int | FibreDetail  # an order in place of 'auto', or what fibres turn out to need
 
 
 def declare_texture(
     name: str,
     spec: schema.Texture | None,
-    order: int | None,
+    detail: Detail | None,
     orientation: Orientation,
     lattice: Array | None,
     table: ParameterTable,
 ) -> FreeTexture | FibreTexture:
-    """`order` stands in for 'auto'. `lattice` is the starting one, in the standard frame."""
+    """`lattice` is the starting one, in the standard frame."""
     if spec is None:
         return FreeTexture(harmonics("-1", 0))
     keys: Keys = ("phases", name, "texture")
-    group = orientation.group
+    symmetry = sample_symmetry(name, table)
+    texture: FreeTexture | FibreTexture
     if spec.components or spec.model != "harmonics":
-        return _declare_fibres(name, spec, orientation, lattice, table)
+        if symmetry != CYLINDRICAL:
+            remedy = "Remove it, or use 'model: harmonics'. 'axis_tilt' leans a fibre."
+            raise table.job.error((*keys, "sample_symmetry"), "a fibre has an axis", remedy)
+        found = detail if isinstance(detail, FibreDetail) else None
+        texture = declare_fibres(name, spec, found, orientation, lattice, table)
+    else:
+        order = detail if isinstance(detail, int) else None
+        texture = _declare_harmonics(name, spec, order, orientation.group.symbol, table)
+    for key, role in zip(AXIS_ANGLES, (roles.AXIS_TILT, roles.AXIS_ROTATION), strict=True):
+        if (written := getattr(spec, key)) is None:
+            continue
+        if symmetry != CYLINDRICAL:
+            problem = f"a sample of symmetry {symmetry} has no axis to lean"
+            raise table.job.error((*keys, key), problem, "Remove it, or 'sample_symmetry'.")
+        if spec.axis_tilt is None:
+            raise table.job.error(
+                (*keys, key), "an upright axis has no rotation", "Add 'axis_tilt'."
+            )
+        table.add(f"{name}.{key}", role, 0.0, written, (*keys, key))
+    return texture
+
+
+def sample_symmetry(name: str, table: ParameterTable) -> str:
+    """The Laue symbol that a phase's texture gives the sample."""
+    spec = table.job.spec.phases[name].texture
+    with table.job.at("phases", name, "texture", "sample_symmetry"):
+        return laue_group(spec.sample_symmetry).symbol if spec else CYLINDRICAL
+
+
+def orders_within_limits(symbol: str, symmetry: str, highest: int) -> list[int]:
+    """The orders up to `highest` that add terms, for as long as those are not too many."""
+    orders, terms, coefficients = [], 1, 0
+    for order in range(2, highest + 1, 2):
+        own = harmonic_count(symbol, order)
+        added = own * harmonic_count(symmetry, order)
+        terms, coefficients = terms + own, coefficients + added
+        if terms > limits.TERMS or coefficients > limits.COEFFICIENTS:
+            break
+        orders += [order] if added else []
+    return orders
+
+
+def _declare_harmonics(
+    name: str, spec: schema.Texture, order: int | None, symbol: str, table: ParameterTable
+) -> FreeTexture:
+    keys: Keys = ("phases", name, "texture")
+    symmetry = sample_symmetry(name, table)
     for key in ("direction", "march_r", "fwhm", "random_fraction"):
         if getattr(spec, key) is not None:
             remedy = "Add 'model: march-dollase' or 'model: gaussian'."
             raise table.job.error((*keys, key), f"harmonics take no '{key}'", remedy)
     if spec.order is None:
         raise InputError("the texture has no 'order'", "Add an even number such as 6, or 'auto'.")
-    highest = spec.max_order if spec.order == "auto" else spec.order
-    allowed = harmonics(group.symbol, highest).names[1:]
+    if spec.order == "auto":
+        highest = max(orders_within_limits(symbol, symmetry, spec.max_order), default=0)
+    else:
+        highest = spec.order
+        _check_size(symbol, symmetry, highest)
+    allowed = Products(harmonics(symbol, highest), symmetry).names[1:]
     table.higher_terms |= {f"{name}.{term}" for term in allowed}
     for key in spec.coefficients.keys() - set(allowed):
-        problem = f"Laue group {group.symbol} has no coefficient '{key}' up to order {highest}"
-        remedy = f"It has {', '.join(allowed[:24]) or 'none'}. Or change 'order' or 'symmetry'."
+        sample = "" if symmetry == CYLINDRICAL else f" in a sample of {symmetry}"
+        problem = f"Laue group {symbol}{sample} has no coefficient '{key}' up to order {highest}"
+        changes = "'sample_symmetry'" if "_n" in key else "'symmetry'"
+        remedy = f"It has {', '.join(allowed[:24]) or 'none'}. Or change 'order' or {changes}."
         raise table.job.error((*keys, "coefficients", key), problem, remedy)
-    terms = _terms(group, highest if order is None else order)
+    texture = FreeTexture(harmonics(symbol, highest if order is None else order), (), symmetry)
     names = [
         table.add(
             f"{name}.{term}",
@@ -57,68 +112,29 @@ def declare_texture(
             spec.coefficients.get(term),
             (*keys, "coefficients", term),
         )
-        for term, degree in zip(terms.names[1:], terms.orders[1:], strict=True)
+        for term, degree in zip(
+            texture.products.names[1:], texture.products.orders[1:], strict=True
+        )
     ]
-    return FreeTexture(terms, tuple(names))
+    return replace(texture, parameters=tuple(names))
 
 
-def _terms(group: LaueGroup, order: int) -> Harmonics:
-    terms = harmonics(group.symbol, order)
-    if len(terms) > limits.TERMS:
+def _check_size(symbol: str, symmetry: str, order: int) -> None:
+    """Before any harmonic is built."""
+    if order > limits.ORDER:
         raise InputError(
-            f"order {order} has {len(terms) - 1} terms here, and the limit is {limits.TERMS}",
-            "Lower the order, or impose a higher 'symmetry'.",
+            f"harmonics stop at order {limits.ORDER}", "For a sharper texture, use a fibre 'model'."
         )
-    return terms
-
-
-def _declare_fibres(
-    name: str,
-    spec: schema.Texture,
-    orientation: Orientation,
-    lattice: Array | None,
-    table: ParameterTable,
-) -> FibreTexture:
-    keys: Keys = ("phases", name, "texture")
-    if spec.order == "auto" or spec.coefficients:
-        raise InputError("a fibre takes no 'coefficients' or 'order: auto'", "Remove that key.")
-    if spec.components and (
-        spec.model != "harmonics" or spec.direction or spec.march_r or spec.fwhm
-    ):
-        raise InputError("there are both 'components' and a single fibre", "Move it into the list.")
-    parts: list[tuple[schema.Component | schema.Texture, str, Keys]] = [
-        (part, f"_{index + 1}", (*keys, "components", index))
-        for index, part in enumerate(spec.components)
-    ]
-    fibres: list[Fibre] = []
-    for part, suffix, place in parts or [(spec, "", keys)]:
-        key, role, start, other = {
-            "march-dollase": ("march_r", roles.MARCH_R, 1.0, "fwhm"),
-            "gaussian": ("fwhm", roles.FIBRE_WIDTH, 60.0, "march_r"),
-        }[part.model]
-        if part.direction is None:
-            raise table.job.error(place, "the fibre has no 'direction'", "Add [h, k, l].")
-        if getattr(part, other) is not None:
-            problem = f"{part.model} takes no '{other}'"
-            raise table.job.error((*place, other), problem, suggest(other, [key]))
-        sharpness = table.add(
-            f"{name}.{key}{suffix}", role, start, getattr(part, key), (*place, key)
+    own, sample = (
+        np.array([harmonic_count(s, degree) for degree in range(2, order + 1, 2)])
+        for s in (symbol, symmetry)
+    )
+    if own.sum() >= limits.TERMS or own @ sample > limits.COEFFICIENTS:
+        limit = limits.TERMS if symmetry == CYLINDRICAL else limits.COEFFICIENTS
+        count = own @ sample if own @ sample > limit else own.sum()
+        reach = max(orders_within_limits(symbol, symmetry, order), default=0)
+        raise InputError(
+            f"order {order} has {count} terms here, and the limit is "
+            f"{limit if count > limit else limits.TERMS}",
+            f"Lower the order to {reach}, or impose a higher 'symmetry' or 'sample_symmetry'.",
         )
-        weight = None
-        if isinstance(part, schema.Component):  # the first sets the unit of the others
-            weight = f"{name}.weight{suffix}"
-            table.add(
-                weight, roles.FIBRE_WEIGHT, 1.0, part.weight, (*place, "weight"), bool(fibres)
-            )
-        fibres.append(
-            Fibre(part.model, tuple(direction(part.direction, "direction")), sharpness, weight)
-        )
-    share = spec.random_fraction
-    random = f"{name}.random_fraction"
-    table.add(random, roles.RANDOM_FRACTION, 0.0, share, (*keys, "random_fraction"), bool(share))
-
-    terms = harmonics(orientation.group.symbol, _FIBRE_ORDER if spec.order is None else spec.order)
-    texture = FibreTexture(terms, tuple(fibres), random, orientation.frame)
-    normals = texture.normals(lattice)
-    needed = (abs(terms(normals)) > 1e-9).any(axis=0)  # few, for a fibre along the main axis
-    return replace(texture, terms=terms.subset(np.asarray(needed)))

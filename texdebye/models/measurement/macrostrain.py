@@ -1,0 +1,40 @@
+"""Macrostrain: every particle is stretched alike, in the sample's frame, with no trace."""
+
+import numpy as np
+
+from texdebye.models.numerics.arrays import Array, Values
+from texdebye.models.texture.harmonics import harmonics
+
+# Each component, and the harmonic that varies as it does.
+COMPONENTS = {"axial": "z_2_0", "planar": "z_2_2", "xy": "z_2_m2", "xz": "z_2_1", "yz": "z_2_m1"}
+
+
+def parameter_names(phase: str) -> list[str]:
+    return [f"{phase}.macrostrain_{key}" for key in COMPONENTS]
+
+
+def components(phase: str, values: Values) -> Array | None:
+    """The phase's five components, or None if it has no macrostrain."""
+    names = parameter_names(phase)
+    if not any(name in values for name in names):
+        return None
+    return np.array([values.get(name, 0.0) for name in names])
+
+
+def allowed_components(sample_symmetry: str) -> list[str]:
+    allowed = harmonics(sample_symmetry, 2).names
+    return [key for key, term in COMPONENTS.items() if term in allowed]
+
+
+def shapes(directions: Array) -> Array:
+    """The strain along each unit vector (rows) for a unit of each component."""
+    x, y, z = directions.T
+    return np.stack([(3 * z**2 - 1) / 2, x**2 - y**2, 2 * x * y, 2 * x * z, 2 * y * z], -1)
+
+
+def principal_strains(strain: Array) -> Array:
+    """In rising order."""
+    axial, planar, xy, xz, yz = strain
+    return np.linalg.eigvalsh(
+        [[planar - axial / 2, xy, xz], [xy, -planar - axial / 2, yz], [xz, yz, axial]]
+    )

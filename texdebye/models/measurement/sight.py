@@ -1,0 +1,67 @@
+"""Functions of the direction of Q, at every row and Q of a dataset."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from texdebye.models.measurement.geometry import Geometry
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.memo import Memo
+
+Function = Callable[[Array], Array]  # from unit vectors (rows) to a column for each function
+
+
+@dataclass(frozen=True, eq=False)
+class Sight:
+    """A geometry at the Bragg angles `theta` (radians), with `up` at the azimuth `offset` (°).
+
+    An even polynomial of degree L in q̂ is a Fourier series of L + 1 terms in θ. So it is only
+    evaluated at that many angles, however many points there are.
+    """
+
+    geometry: Geometry
+    theta: Array
+    offset: float
+    means: Memo[Array]
+
+    def part(self, rows: slice) -> "Sight":
+        return replace(self, geometry=Geometry(self.geometry.rows[rows]), means=Memo())
+
+    def mean(self, function: Function, degree: int, key: Hashable) -> Array:
+        """By function, row and Q: the mean over each row's azimuths. `key` names the function."""
+
+        def average() -> Array:
+            etas, weights = self.geometry.nodes(degree, self.offset)
+            parts = (
+                w * self._series(function, degree, e) for e, w in zip(etas, weights, strict=True)
+            )
+            return np.asarray(sum(parts))
+
+        return self._summed(self.means.get((key, self.offset), average))
+
+    def at_nodes(self, function: Function, degree: int, etas: Array) -> Array:
+        """By function, node, row and Q."""
+        return self._summed(np.stack([self._series(function, degree, eta) for eta in etas], 1))
+
+    def _series(self, function: Function, degree: int, eta: Array) -> Array:
+        """Fourier coefficients (last axis) by function and row."""
+        count = 1 if self.geometry.is_symmetric else degree + 1
+        theta = np.arange(count) * np.pi / count
+        found = function(self.geometry.directions(theta, eta).reshape(-1, 3)).T
+        waves = _waves(theta, count)
+        return found.reshape(len(found), -1, count) @ (waves.T / (waves**2).sum(axis=1))
+
+    def _summed(self, series: Array) -> Array:
+        """The last axis stays of length 1 if nothing depends on θ."""
+        count = series.shape[-1]
+        if count == 1:
+            return series
+        summed = series.reshape(-1, count) @ _waves(self.theta, count)
+        return summed.reshape(*series.shape[:-1], -1)
+
+
+def _waves(theta: Array, count: int) -> Array:
+    """1, cos 2kθ and sin 2kθ (rows), `count` in all."""
+    turns = np.cumprod(np.broadcast_to(np.exp(2j * theta), (count // 2, len(theta))), axis=0)
+    return np.concatenate([np.ones((1, len(theta))), turns.real, turns.imag])
