@@ -73,7 +73,8 @@ def _species(atoms: Any, source: Source) -> tuple[list[Species], Indices]:
             heavy[(numbers == 1) & (abs(atoms.arrays["masses"] - mass) < 0.02)] = isotope
     if heavy.any():
         source.note("element", "hydrogen with a mass of 2 or 3 is read as D or T.")
-    keys, species_of = np.unique(4 * numbers + heavy, return_inverse=True)
+    present = np.bincount(codes := 4 * numbers + heavy) > 0
+    keys, species_of = np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
     return [Species(ELEMENTS[k // 4 - 1], 0, k % 4 or None) for k in keys.tolist()], species_of
 
 

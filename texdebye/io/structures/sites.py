@@ -56,6 +56,7 @@ def group_sites(
         if (values != values[:1]).any():
             key = np.unique(key, return_inverse=True)[1] * count
             key += np.unique(values, return_inverse=True)[1]
+    key = key.astype(np.min_scalar_type(key.max(initial=0)))  # short integers are sorted quicker
     _, first, site_of = np.unique(key, return_index=True, return_inverse=True)
     order = np.argsort(first)
     first = first[order]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from texdebye.models.numerics.arrays import Array, Indices
-from texdebye.models.numerics.compute import kernel
+from texdebye.models.numerics.compute import in_threads, kernel
 
+_THREAD_ATOMS = 20_000  # that are worth another thread
 Table = tuple[Array, float, Array, Array]  # atoms, edge, first atom of each slot, next of each atom
 
 
@@ -22,7 +23,12 @@ class Neighbours:
     ) -> Indices | None:
         """The like atom nearest to `turn` @ each chosen one; None if any has none in `reach`."""
         found, turn = np.empty_like(chosen), np.ascontiguousarray(turn)
-        return found if _find_images(self._table, species, turn, chosen, reach, found) else None
+
+        def search(hand: range) -> bool:
+            part = slice(*(len(chosen) * (hand.start + end) // hand.step for end in (0, 1)))
+            return bool(_find_images(self._table, species, turn, chosen[part], reach, found[part]))
+
+        return found if all(in_threads(search, 1 + len(chosen) // _THREAD_ATOMS)) else None
 
 
 def close_pairs(positions: Array, reach: float) -> Indices:

@@ -157,7 +157,8 @@ class Particle:
             lattice = self._start @ shape if self.placement else None
             passing = not np.array_equal(shape, np.eye(3))  # a step of a fit is not worth storing
             counter = particle_classes if passing else self.count_pairs
-            return counter(self.positions @ shape, self.species, self.terms, q_max, lattice)
+            positions = self.positions @ shape if passing else self.positions
+            return counter(positions, self.species, self.terms, q_max, lattice)
 
         classes = self._classes.get((shape.tobytes(), q_max), count)
         return replace(classes, distances=classes.distances * stretch)
