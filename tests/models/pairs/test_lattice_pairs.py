@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pair_sums import CRYSTALS, cut, error, every_pair, jostled, turned
 
 from texdebye.models.numerics import compute
-from texdebye.models.pairs import lattice_pairs
+from texdebye.models.pairs import correlation, lattice_pairs
 from texdebye.models.pairs.collect import longest_distance
 from texdebye.models.pairs.lattice_pairs import LatticeCount
 from texdebye.models.pairs.recognise import lattice_rotations, likely_basis, place_on_lattice
@@ -46,6 +46,12 @@ def test_turned_rounded_and_defective_particles(name, seed, vacant, decimals):
     assert error_by_fft(positions[kept], species[kept], harmonics("4/mmm", 4)) < 2e-7
 
 
+def test_half_kept_spectra_also_correct_the_misfit(monkeypatch):
+    monkeypatch.setattr(lattice_pairs, "_SPECTRA_BYTES", 0)
+    positions, species = cut("wurtzite", 450)
+    assert error_by_fft(turned(positions).round(5), species, harmonics("-1", 2)) < 2e-7
+
+
 def test_the_largest_misfit_that_is_taken_is_within_the_accuracy():
     positions, species = cut("rock salt", 500)
     assert error_by_fft(jostled(positions, 2.7e-5), species, harmonics("-1", 2)) < 1e-6
@@ -69,8 +75,9 @@ def test_small_batches_double_precision_and_threads_give_the_same(monkeypatch):
     monkeypatch.setattr(compute, "_threads", 1)
     expected = counter(positions, species, terms).classes(longest_distance(positions))
     monkeypatch.setattr(compute, "_threads", 3)
-    for name, value in ("_BATCH", 100), ("_STACK_BYTES", 1), ("_SINGLE_ATOMS", 0):
-        monkeypatch.setattr(lattice_pairs, name, value)
+    for name in "_BATCH", "_SLAB", "_STACK_BYTES", "_SPECTRA_BYTES", "_SINGLE_ATOMS":
+        monkeypatch.setattr(lattice_pairs, name, 100)
+    monkeypatch.setattr(correlation, "_SLAB", 100)
     classes = counter(positions, species, terms).classes(longest_distance(positions))
     assert np.array_equal(classes.pair, expected.pair)
     assert classes.weights == pytest.approx(expected.weights, abs=1e-9)
@@ -86,17 +93,23 @@ def test_symmetry_leaves_one_vector_of_each_set(monkeypatch):
     assert len(sets) == len(np.unique(sets, axis=0)) > 100
 
 
-def test_single_precision_counts_exactly_up_to_its_limit():
+@pytest.mark.parametrize("noise", [0, 1e-5])
+def test_counts_are_exact_in_single_precision_or_else_taken_again(monkeypatch, noise):
+    def noisy(field, *rest):
+        found = correlation.spectrum(field, *rest)
+        return found * (1 + noise) if field.dtype == np.float32 else found
+
+    monkeypatch.setattr(lattice_pairs, "spectrum", noisy)
     shape = (32, 64, 64)
     positions = np.indices(shape).reshape(3, -1).T * 3.0
     count = counter(positions, np.zeros(len(positions), int), harmonics("-1", 0))
-    assert count.single and len(positions) == lattice_pairs._SINGLE_ATOMS
     steps = np.indices(shape).reshape(3, -1).T[1:]
     pairs = (shape - steps).prod(axis=1) * 2 ** (steps > 0).sum(axis=1)
     expected = np.bincount((steps**2).sum(axis=1), pairs)
     classes = count.classes(longest_distance(positions))
     squares = np.rint((classes.distances / 3) ** 2).astype(int)
     assert np.array_equal(np.bincount(squares, classes.weights[:, 0]), expected)
+    assert count.single == (not noise)
 
 
 @pytest.mark.parametrize(

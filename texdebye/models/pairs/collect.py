@@ -5,6 +5,7 @@ import numpy as np
 from texdebye.errors import InputError
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import checkpoint, kernel
+from texdebye.models.numerics.grouping import equal_keys
 from texdebye.models.pairs.classes import COINCIDENT, SHORT, ClassGrid, DistanceClasses, grid_step
 from texdebye.models.texture.harmonics import Harmonics
 
@@ -80,19 +81,29 @@ class Collector:
 
 def distinct(distances: Array, q_max: float) -> tuple[Array, Indices]:
     """The distances that differ by more than rounding, rising, and which of them each one is."""
-    order = np.argsort(distances)
-    rising = distances[order]
-    starts = np.diff(np.rint(rising * (max(q_max, 10.0) / _SAME_PHASE)), prepend=-1.0) > 0
-    rows = np.empty(len(distances), np.int64)
-    rows[order] = np.cumsum(starts) - 1
-    return rising[starts], rows
+    firsts, groups = equal_keys(
+        np.rint(distances * (max(q_max, 10) / _SAME_PHASE)).astype(np.int64)
+    )
+    order = np.argsort(distances[firsts])
+    rows = np.empty_like(order)
+    rows[order] = np.arange(len(order))
+    return distances[firsts[order]], rows[groups]
 
 
 def longest_distance(positions: Array) -> float:
     """A bound on the distances between the atoms (Å), with room for rounding."""
-    axes = positions.T
-    squares = sum((axis - (axis.min() + axis.max()) / 2) ** 2 for axis in axes)
-    return 2.000002 * float(np.max(squares)) ** 0.5 + 0.1
+    centre = np.array([(axis.min() + axis.max()) / 2 for axis in positions.T])
+    return 2.000002 * float(squares_from(positions, centre).max()) ** 0.5 + 0.1
+
+
+@kernel
+def squares_from(positions: Array, centre: Array) -> Array:
+    """The square of each atom's distance from the centre."""
+    squares = np.zeros(len(positions))
+    for atom in range(len(positions)):
+        for axis in range(3):
+            squares[atom] += (positions[atom, axis] - centre[axis]) ** 2
+    return squares
 
 
 def require_memory(size: float, longest: float) -> None:

@@ -10,33 +10,54 @@ import numpy as np
 from scipy import fft
 
 from texdebye.models.numerics.arrays import Array, Indices
-from texdebye.models.numerics.compute import Effort, checkpoint, in_threads, kernel, thread_count
+from texdebye.models.numerics.compute import Effort, in_threads, kernel, thread_count
 from texdebye.models.pairs.classes import DistanceClasses, pair_index
 from texdebye.models.pairs.collect import Collector
-from texdebye.models.pairs.recognise import OnLattice, lattice_rotations
+from texdebye.models.pairs.correlation import correlation, spectrum
+from texdebye.models.pairs.folding import fold, place
+from texdebye.models.pairs.recognise import lattice_rotations
+from texdebye.models.pairs.sites import OnLattice
 from texdebye.models.texture.harmonics import Harmonics
 
 # With σ the atoms' r.m.s. misfit, ignoring it changes a curve by less than Qσ of its maximum.
 # Moving each vector to the mean of its pairs leaves at most (Qσ)².
 _NEGLIGIBLE_PHASE = 2e-7
 _CORRECTABLE_PHASE = 7.5e-4
-_SINGLE_ATOMS = 2**17  # on a site; up to here single precision misses a count by under 0.1
+# Single precision is tried up to so many atoms on a site. Its errors are noise, so that none can
+# reach a whole count unless many others show as more than this distance from a whole number.
+_SINGLE_ATOMS, _ROUNDING = 2**20, 0.25
 _STACK_BYTES = 2**27
-_THREAD_BYTES = 2**30  # for the correlations of all threads together
-_BATCH = 2**18
+_SPECTRA_BYTES = 2**26  # from which they are kept at half the size, and each use completes them
+_THREAD_BYTES = 2**27  # for the correlations of all threads together; else they share each FFT
+_BATCH = 2**16  # vectors that are collected together
+_SLAB = 2**18  # cells that are folded together
+
+
+class _InexactCountError(Exception):
+    """Single precision did not give whole numbers."""
+
+
+def scatter_limits(q_max: float) -> tuple[float, float]:
+    """Up to which r.m.s. misfit (Å) atoms count as on their sites, and can be counted at all."""
+    return _NEGLIGIBLE_PHASE / max(q_max, 10.0), _CORRECTABLE_PHASE / max(q_max, 10.0)
 
 
 class LatticeCount:
-    """What it takes to count these atoms by FFT, and the count itself."""
+    """What it takes to count these atoms by FFT, and the count itself.
 
-    def __init__(self, atoms: OnLattice, terms: Harmonics, q_max: float) -> None:
-        self.atoms, self.terms, self.q_max = atoms, terms, q_max
+    If they are not the whole particle, the mask `core` says which of its atoms they are.
+    """
+
+    def __init__(
+        self, atoms: OnLattice, terms: Harmonics, q_max: float, core: Array | None = None
+    ) -> None:
+        self.atoms, self.terms, self.q_max, self.core = atoms, terms, q_max, core
         self.reach = atoms.cells.max(axis=1).astype(np.int64)
         self.shape = tuple(fft.next_fast_len(2 * int(n) + 1, real=True) for n in self.reach)
         self.volume = int(np.prod(self.shape, dtype=object))
         self.rate = max(q_max, 10.0)
         self.corrected = self.rate * atoms.scatter > _NEGLIGIBLE_PHASE
-        self.single = np.bincount(atoms.site).max() <= _SINGLE_ATOMS
+        self.single = atoms.sizes.max() <= _SINGLE_ATOMS
         self.blocks = len(atoms.origins) * (len(atoms.origins) + 1) // 2
         self.turns = np.empty((0, 3, 3), np.int64) if self.corrected else self._turns()
 
@@ -56,6 +77,13 @@ class LatticeCount:
 
     def classes(self, longest: float) -> DistanceClasses:
         """`longest` (Å) is at least the longest distance."""
+        try:
+            return self._count(longest)
+        except _InexactCountError:
+            self.single = False
+        return self._count(longest)
+
+    def _count(self, longest: float) -> DistanceClasses:
         atoms = self.atoms
         activity = f"Counting the pairs of {len(atoms.site):,} atoms on their lattice"
         effort = Effort(activity, self.seconds, 2 * self.blocks + len(atoms.origins))
@@ -63,7 +91,7 @@ class LatticeCount:
         blocks = np.transpose(np.tril_indices(len(spectra)))
         types = pair_index(*atoms.species[blocks.T])
         present = np.unique(types)
-        most = max(1, _THREAD_BYTES // (8 * self.volume * (6 if self.corrected else 3)))
+        most = max(1, _THREAD_BYTES // (self.volume * (32 if self.corrected else 12)))
         workers = max(1, thread_count() // min(len(present), most))
 
         def one_type(pair: int) -> DistanceClasses:
@@ -91,20 +119,13 @@ class LatticeCount:
 
     def _spectra(self, site: int, effort: Effort) -> list[Array]:
         """Of the site's occupancy and, if they matter, of the three components of its misfit."""
-        chosen = np.flatnonzero(self.atoms.site == site)
-        box = tuple(self.reach + 1)
-        x, y, z = (row[chosen].astype(np.int64) for row in self.atoms.cells)
-        places = (x * box[1] + y) * box[2] + z
-        fields = [(np.ones(len(chosen)), np.float32 if self.single else np.float64)]
-        fields += [(row[chosen], np.float32) for row in self.atoms.misfit if self.corrected]
-        spectra = []
-        for values, precision in fields:
-            field = np.bincount(places, values, int(np.prod(box))).reshape(box).astype(precision)
-            # An axis at a time, since most rows of the padded box are empty.
-            field = fft.rfft(field, self.shape[2], workers=thread_count())
-            for axis in (1, 0):
-                field = fft.fft(field, self.shape[axis], axis, workers=thread_count())
-            spectra.append(field)
+        atoms = self.atoms
+        spectra: list[Array] = []
+        whole = self.volume * len(atoms.origins) * (16 if self.corrected else 4) < _SPECTRA_BYTES
+        for values in (None, *atoms.misfit) if self.corrected else (None,):
+            field = np.zeros(self.reach + 1, np.float32 if self.single or spectra else np.float64)
+            _fill(field, site, atoms.site, atoms.cells, values)
+            spectra.append(spectrum(field, self.shape, whole))
         effort.advance(1)
         return spectra
 
@@ -145,37 +166,23 @@ class LatticeCount:
         misfits = np.zeros((3 * self.corrected, *self.shape), np.float32)
         for counts, (first, second) in zip(stack, family, strict=True):
             a, b, own = spectra[first], spectra[second], first == second
-            product = a[0].real ** 2 + a[0].imag ** 2 if own else b[0].conj() * a[0]
-            sums = self._correlation(product, own, workers)
-            np.add(sums, 0.5, out=counts[: len(sums)], casting="unsafe")
+            for planes, sums, factors in correlation([(a[0], b[0])], self.shape, own, workers):
+                if _round(sums, factors, counts[planes]) and self.single:
+                    raise _InexactCountError
             for misfit, ours, theirs in zip(misfits, a[1:], b[1:], strict=True):
-                checkpoint()
-                product = (ours * b[0].conj() - a[0] * theirs.conj()).astype(np.complex64)
-                misfit[: len(sums)] = self._correlation(product, own, workers)
-            del product, sums
+                difference = [(ours, b[0]), (a[0], theirs)]
+                for planes, sums, factors in correlation(difference, self.shape, own, workers):
+                    misfit[planes] = sums * factors[:, None, None]
             effort.advance(1)
         offsets, basis = self._offsets(family), self.atoms.basis
-        planes, end = max(1, _BATCH * self.shape[0] // self.volume), int(self.reach[0]) + 1
+        step, end = max(1, _SLAB * self.shape[0] // self.volume), int(self.reach[0]) + 1
         for block, offset in enumerate(offsets):
             moves = self._moves(offsets, block)
-            for start in range(1 - end, end, planes):
-                stop = min(start + planes, end)
-                cells = _fold(stack, block, start, stop, self.reach, moves)
-                yield _place(cells, offset @ basis, basis, misfits), cells[:, 3].astype(float)
+            for start in range(1 - end, end, step):
+                stop = min(start + step, end)
+                cells = fold(stack, block, start, stop, self.reach, moves)
+                yield place(cells, offset @ basis, basis, misfits), cells[:, 3].astype(float)
                 effort.advance((stop - start) / (2 * end - 1))
-
-    def _correlation(self, product: Array, own: bool, workers: int) -> Array:
-        """Sums over ordered pairs, each taken along one of its two opposite vectors.
-
-        Between a site and itself (`own`), the planes from 0 upwards are then all there is.
-        """
-        inverse = fft.ihfft if np.isrealobj(product) else fft.ifft
-        product = inverse(product, axis=0, overwrite_x=True, workers=workers)
-        product = product[: self.reach[0] + 1] if own else product
-        product = fft.ifft(product, axis=1, overwrite_x=True, workers=workers)
-        sums = fft.irfft(product, self.shape[2], workers=workers)
-        sums[int(own) :] *= 2
-        return sums
 
 
 def _batches(parts: Iterator[tuple[Array, Array]]) -> Iterator[tuple[Array, Array]]:
@@ -192,44 +199,23 @@ def _batches(parts: Iterator[tuple[Array, Array]]) -> Iterator[tuple[Array, Arra
 
 
 @kernel
-def _fold(stack: Array, block: int, start: int, stop: int, reach: Array, moves: Array) -> Array:
-    """Pass each count on to an equivalent vector later in the stack, or else list (cell, count).
-
-    Only lattice and terms need the symmetry; the counts, and so the object, need not have it.
-    """
-    found, size = np.empty(((stop - start) * stack.shape[2] * stack.shape[3], 4), np.int64), 0
-    rx, ry, rz = reach[0], reach[1], reach[2]
-    nx, ny, nz = 2 * rx + 1, 2 * ry + 1, 2 * rz + 1
-    m = 0  # the move that served last is tried first
-    for x in range(start, stop):
-        for y in range(-ry, ry + 1):
-            for z in range(-rz, rz + 1):
-                count = stack[block, x, y, z]
-                if count == 0:
-                    continue
-                here = ((block * nx + x) * ny + y) * nz + z
-                for _ in range(len(moves)):
-                    u = x * moves[m, 0] + y * moves[m, 3] + z * moves[m, 6] + moves[m, 9]
-                    v = x * moves[m, 1] + y * moves[m, 4] + z * moves[m, 7] + moves[m, 10]
-                    w = x * moves[m, 2] + y * moves[m, 5] + z * moves[m, 8] + moves[m, 11]
-                    later = ((moves[m, 12] * nx + u) * ny + v) * nz + w > here
-                    if later and abs(u) <= rx and abs(v) <= ry and abs(w) <= rz:
-                        stack[moves[m, 12], u, v, w] += count
-                        break
-                    m = m + 1 if m + 1 < len(moves) else 0
-                else:
-                    found[size, 0], found[size, 1], found[size, 2], found[size, 3] = x, y, z, count
-                    size += 1
-    return found[:size]
+def _fill(field: Array, site: int, sites: Array, cells: Array, values: Array | None) -> None:
+    """Add the `values` of the site's atoms, or else 1, to their cells."""
+    for atom in range(len(sites)):
+        if sites[atom] == site:
+            value = 1.0 if values is None else values[atom]
+            field[cells[0, atom], cells[1, atom], cells[2, atom]] += value
 
 
 @kernel
-def _place(cells: Array, offset: Array, basis: Array, misfits: Array) -> Array:
-    """The vector of each row (cell, count): the mean of its pairs, if there are `misfits`."""
-    vectors = np.empty((len(cells), 3))
-    for row in range(len(cells)):
-        x, y, z, count = cells[row, 0], cells[row, 1], cells[row, 2], cells[row, 3]
-        for axis in range(3):
-            ideal = offset[axis] + x * basis[0, axis] + y * basis[1, axis] + z * basis[2, axis]
-            vectors[row, axis] = ideal + (misfits[axis, x, y, z] / count if len(misfits) else 0.0)
-    return vectors
+def _round(sums: Array, factors: Array, counts: Array) -> int:
+    """Set `counts` to whole `sums` times their plane's factor. Returns how many were in doubt."""
+    doubtful = np.int32(0)
+    for plane in range(len(sums)):
+        source, target = sums[plane].reshape(-1), counts[plane].reshape(-1)
+        factor, half = np.int32(factors[plane]), sums.dtype.type(0.5)
+        for cell in range(len(source)):
+            whole = np.int32(source[cell] + half)
+            doubtful += abs(source[cell] - sums.dtype.type(whole)) > sums.dtype.type(_ROUNDING)
+            target[cell] = whole * factor
+    return int(doubtful)
