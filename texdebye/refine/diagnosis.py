@@ -11,6 +11,7 @@ from texdebye.models.texture.coefficients import FibreTexture
 from texdebye.models.texture.density import lowest_directions
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
+from texdebye.refine.resolution import resolution_notices
 from texdebye.refine.uncertainty import Uncertainty, runs_together
 from texdebye.results.records import POOR_RW, DatasetResult
 
@@ -81,6 +82,7 @@ def fit_notices(
             )
     for name in [*problem.free, *problem.ties.followers(problem.free)]:
         yield from _strays(problem, name, start[name], values)
+    yield from resolution_notices(problem, values)
     for dataset in problem.datasets:
         if is_poor(datasets[dataset.name]):
             misfit = abs(dataset.observed - problem.curve(dataset, values)).max(axis=0)

@@ -52,9 +52,9 @@ class Problem:
         self.notices += declare_fractions(table)
         models = tuple(phase.model for phase in self.phases.values())
         self.datasets = [
-            DatasetBuilder(name, spec, table, models).build(
-                self.inputs.patterns[name], self.inputs.blanks.get(name)
-            )
+            DatasetBuilder(
+                name, spec, table, models, instrument=self.inputs.instruments.get(name)
+            ).build(self.inputs.patterns[name], self.inputs.blanks.get(name))
             for name, spec in job.spec.datasets.items()
         ]
         self.notices += [notice for dataset in self.datasets for notice in dataset.notices]

@@ -61,7 +61,7 @@ def _sources(job: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     for dataset in job["datasets"].values():
         if isinstance(scans := dataset.get("scans"), list):
             yield from ((entry, "file") for entry in scans)
-        keys = ("file", "scans", "calibration", "mask", "dark", "flat")
+        keys = ("file", "scans", "calibration", "mask", "dark", "flat", "instrument")
         yield from ((dataset, key) for key in keys if isinstance(dataset.get(key), str))
         if (dataset.get("background") or {}).get("blank"):
             yield dataset["background"], "blank"

@@ -12,6 +12,7 @@ from texdebye.job.schema.common import (
     Param,
     Positive,
     Section,
+    Source,
     choices,
 )
 
@@ -47,6 +48,8 @@ class Profile(Section):
 
 
 class Instrument(Section):
+    instrument: Source = None
+    """A GSAS .prm, a GSAS-II .instprm, or the result folder of a standard's fit."""
     radiation: Literal["xray", "neutron", "electron", "atomic-number"] | None = None
     anomalous: bool | dict[str, Pair] | None = None
     """Default: true for X-rays against two-theta. Or an element's own, as {Fe: [f′, f″]}."""

@@ -10,6 +10,7 @@ EMISSION_LINES = {
     "Mo": (0.709317, 0.713607),
     "Ag": (0.559422, 0.563813),
 }
+WAVELENGTHS = (0.005, 30.0)  # Å, from electrons to cold neutrons
 Spectrum = tuple[tuple[float, float], ...]  # wavelengths (Å), and weights that sum to 1
 
 

@@ -5,11 +5,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from texdebye.errors import InputError
 from texdebye.io.images import ImageReader
+from texdebye.io.instruments import instrument_file, read_instrument
 from texdebye.io.structures import as_structure, read_structure
 from texdebye.io.text import resolve_path
 from texdebye.job.job import Job, Keys
 from texdebye.models.crystal.structure import Structure
+from texdebye.models.measurement.instrument import KnownInstrument
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.refine.building.scans import read_listed
 from texdebye.refine.building.sources import (
@@ -30,6 +33,7 @@ class Inputs:
     files: dict[Keys, Path] = field(default_factory=dict)  # by the keys that name them
     listed: list[Path] = field(default_factory=list)  # named by a table of angles
     objects: dict[Keys, Any] = field(default_factory=dict)  # scans and images given in Python
+    instruments: dict[str, KnownInstrument] = field(default_factory=dict)
 
     @property
     def paths(self) -> list[Path]:
@@ -49,6 +53,7 @@ def read_inputs(job: Job) -> Inputs:
         inputs.structures[name] = structure
     for name in job.spec.datasets:
         _read_dataset(job, name, inputs)
+        _read_instrument(job, name, inputs)
     return inputs
 
 
@@ -90,6 +95,19 @@ def _read_dataset(job: Job, name: str, inputs: Inputs) -> None:
         with job.at(*keys):
             source = _locate(job, inputs, keys, blank)
             inputs.blanks[name] = DataReader(plain, reader.images).one(source, None, "blank")
+
+
+def _read_instrument(job: Job, name: str, inputs: Inputs) -> None:
+    spec, keys = job.spec.datasets[name], ("datasets", name, "instrument")
+    if spec.instrument is None:
+        return
+    with job.at(*keys):
+        if not isinstance(spec.instrument, str):
+            raise InputError("this is no path", "Save the standard's result, and give its folder.")
+        inputs.files[keys] = path = instrument_file(resolve_path(spec.instrument, job.folder))
+        inputs.instruments[name] = read_instrument(
+            path, name, spec.kind or inputs.patterns[name].kind
+        )
 
 
 def _locate(job: Job, inputs: Inputs, keys: Keys, written: Any) -> Any:

@@ -9,10 +9,8 @@ from texdebye.job.schema import instrument as schema
 from texdebye.job.schema.common import Choice
 from texdebye.models.measurement.absorption import Absorption
 from texdebye.models.measurement.geometry import Geometry
-from texdebye.models.measurement.spectra import Spectrum, named_spectra
+from texdebye.models.measurement.spectra import WAVELENGTHS, Spectrum, named_spectra
 from texdebye.models.numerics.arrays import Array
-
-_WAVELENGTHS = (0.005, 30.0)  # Å, from electrons to cold neutrons
 
 
 def read_spectrum(written: Any) -> Spectrum:
@@ -33,7 +31,7 @@ def read_spectrum(written: Any) -> Spectrum:
         raise InputError(
             "this is no wavelength", "Write Å, a line such as CuKa, or [[Å, weight], …]."
         )
-    if not ((_WAVELENGTHS[0] <= lines[:, 0]) & (lines[:, 0] <= _WAVELENGTHS[1])).all():
+    if not ((WAVELENGTHS[0] <= lines[:, 0]) & (lines[:, 0] <= WAVELENGTHS[1])).all():
         raise InputError(f"a wavelength of {lines[0, 0]:g} Å is not plausible", "Give it in Å.")
     return tuple(zip(lines[:, 0].tolist(), (lines[:, 1] / lines[:, 1].sum()).tolist(), strict=True))
 

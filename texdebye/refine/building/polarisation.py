@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.job.schema.common import Choice
+from texdebye.job.schema.common import Choice, one_key
 from texdebye.models.measurement.geometry import WHOLE_RING, Geometry, Span, bragg_angle
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.measurement.polarisation import polarisation_factor, share_in_plane
@@ -26,8 +26,12 @@ def in_plane_shares(
     if written is None and state == "corrected":
         section.settings["polarisation"] = "none (the file is corrected)"
         return (0.0,)
-    chosen = written or _usual(section, beam)
+    known = None if written else _of_instrument(section)
+    chosen = written or known or _usual(section, beam)
     section.settings["polarisation"] = optics.describe(chosen)
+    if known and known.kind == "synchrotron" and known.amount is not None:
+        section.settings["polarisation"] = f"{known.amount:g} across the scattering plane"
+    section.settings["polarisation"] += " (from the instrument)" if known else ""
     with section.at("polarisation"):
         share = optics.read_polarisation(chosen)
     if state == "corrected" and share:
@@ -36,7 +40,8 @@ def in_plane_shares(
     if state == "uncorrected" and chosen.kind == "none" and beam.radiation == "xray":
         message = "the file says that it is not corrected for polarisation, and the job applies "
         section.warn("polarisation", message + "no factor. Remove 'polarisation: none'.")
-    if state == "corrected" or chosen.kind != "synchrotron":
+    tube = known and beam.spectrum and is_tube_line(beam.spectrum[0][0])
+    if state == "corrected" or chosen.kind != "synchrotron" or tube:
         return (share,)
     return _around_the_ring(section, pattern, geometry, share)
 
@@ -68,6 +73,11 @@ def without_polarisation(
     return [divided(pattern) for pattern in patterns]
 
 
+def _of_instrument(section: DatasetSection) -> Choice | None:
+    known = section.instrument and section.instrument.polarisation
+    return Choice.model_validate(one_key(known)) if known else None
+
+
 def _usual(section: DatasetSection, beam: Beam) -> Choice:
     if beam.radiation != "xray":
         return Choice(kind="none")
@@ -84,6 +94,8 @@ def _around_the_ring(
     spans: list[Span | None] = [row.azimuth for row in geometry.rows] if geometry else [None]
     field = section.spec.polarisation_azimuth
     if not any(spans):
+        if field is None and section.instrument:
+            field = section.instrument.polarisation_azimuth
         if field is not None:
             return (share_in_plane(1 - share, (field, field)),)
         # Only the programs that integrate images say that they made no correction.

@@ -43,7 +43,8 @@ def _step(x: Array) -> float:
 
 def _declare(section: DatasetSection, keys: dict[str, Role], group: str, axis: str) -> bool:
     table, prefix = section.table, f"{section.name}.profile"
-    if section.spec.profile is None and not table.asks_for(group, prefix):
+    known = section.instrument.values if section.instrument else {}
+    if section.spec.profile is None and not known and not table.asks_for(group, prefix):
         return False
     written = section.spec.profile or schema.Profile()
     for key, setting in written:
@@ -52,8 +53,10 @@ def _declare(section: DatasetSection, keys: dict[str, Role], group: str, axis: s
             raise section.error(f"profile {key}", problem, f"Use {', '.join(keys)}.")
     for key, role in keys.items():
         name, setting = f"{prefix}_{key}", getattr(written, key)
-        if key in _ONLY_IF_NAMED and setting is None and not table.asks_for("", name):
-            continue
-        in_group = key != "eta_slope" or setting is not None
-        table.add(name, role, 0.0, setting, ("datasets", section.name, "profile", key), in_group)
+        value = known.get(f"profile_{key}")
+        named = setting is not None or value is not None or table.asks_for("", name)
+        if named or key not in _ONLY_IF_NAMED:
+            in_group = setting is not None or not (known or key == "eta_slope")
+            place = ("datasets", section.name, "profile", key)
+            table.add(name, role, value or 0.0, setting, place, in_group)
     return True

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from texdebye.errors import suggest
+from texdebye.models.measurement.instrument import axis_of
 from texdebye.models.measurement.pattern import Pattern
 from texdebye.models.measurement.sample import Sample
 from texdebye.models.measurement.spectra import Spectrum
@@ -13,6 +14,12 @@ from texdebye.refine.building import optics
 from texdebye.refine.building.section import DatasetSection
 
 _NEAR_EDGE = 100.0  # eV
+_WAVELENGTH_DOUBTS = (
+    "placeholder-wavelength",
+    "several-wavelengths",
+    "doublet-assumed",
+    "single-line-assumed",
+)
 
 
 @dataclass(frozen=True)
@@ -28,8 +35,9 @@ class Beam:
 
 
 def read_beam(section: DatasetSection, pattern: Pattern, kind: str) -> Beam:
-    spec = section.spec
-    radiation = section.taken("radiation", spec.radiation, pattern.radiation, "xray") or "xray"
+    spec, stated = section.spec, pattern.radiation
+    known = _known_instrument(section, kind, spec.radiation or stated)
+    radiation = section.taken("radiation", spec.radiation, stated or known, "xray") or "xray"
     return Beam(radiation, _spectrum(section, pattern, kind), _anomalous(section, radiation, kind))
 
 
@@ -102,18 +110,42 @@ def _spectrum(section: DatasetSection, pattern: Pattern, kind: str) -> Spectrum 
     if section.spec.wavelength is not None:
         with section.at("wavelength"):
             written = optics.read_spectrum(section.spec.wavelength)
-    spectrum = written or pattern.wavelengths
+    known = section.instrument.spectrum if section.instrument else None
+    spectrum = written or known or pattern.wavelengths
     if spectrum:
-        shown = " + ".join(f"{length:.7g}" for length, _ in spectrum) + " Å"
-        section.taken("wavelength", shown if written else None, shown)
+        origin = "" if written else " (from the instrument)" if known else " (from the file)"
+        section.settings["wavelength"] = _described(spectrum) + origin
     elif kind == "two-theta":
         problem = f"{pattern.source} gives no wavelength"
         raise section.error("", problem, "Add 'wavelength': a number in Å, or a line such as CuKa.")
-    if (
-        written
-        and pattern.wavelengths
-        and abs(written[0][0] / pattern.wavelengths[0][0] - 1) > 2e-3
-    ):
-        stated = pattern.wavelengths[0][0]
-        section.warn("wavelength", f"the job's wavelength is used; the file says {stated:g} Å.")
+    if known and kind == "two-theta":
+        section.notices[:] = [n for n in section.notices if n.code not in _WAVELENGTH_DOUBTS]
+    for other, whose in ((pattern.wavelengths, "file"), (known, "instrument")):
+        if spectrum and other and abs(spectrum[0][0] / other[0][0] - 1) > 2e-3:
+            message = f"the {'job' if written else 'instrument'}'s wavelength is used"
+            section.warn("wavelength", f"{message}; the {whose} says {other[0][0]:g} Å.")
     return spectrum
+
+
+def _described(spectrum: Spectrum) -> str:
+    """A standard's wavelengths are read back from these words."""
+    shown = " + ".join(f"{length:.8g}" for length, _ in spectrum) + " Å"
+    ratio = " : ".join(f"{weight / spectrum[0][1]:.5g}" for _, weight in spectrum)
+    return shown if ratio in ("1", "1 : 0.5") else f"{shown}, as {ratio}"
+
+
+def _known_instrument(section: DatasetSection, kind: str, radiation: str | None) -> str | None:
+    """Check that the instrument suits the data. Returns its radiation."""
+    if (known := section.instrument) is None:
+        return None
+    if known.axis != axis_of(kind):
+        problem = f"{known.source} gives a resolution against {known.axis}, and the data are {kind}"
+        remedy = f"Fit a standard that was reduced as these data were, to {kind}."
+        raise section.error("instrument", problem, remedy)
+    section.settings["instrument"] = f"{known.source}; its resolution is held"
+    for notice in known.notices:
+        section.warn(notice.code, notice.message)
+    if radiation and known.radiation and radiation != known.radiation:
+        message = f"{known.source} is for {known.radiation} data, and these are {radiation}."
+        section.warn("instrument", message)
+    return known.radiation

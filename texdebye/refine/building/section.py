@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from texdebye.errors import InputError, Notice
 from texdebye.job.schema import datasets as schema
+from texdebye.models.measurement.instrument import KnownInstrument
 from texdebye.refine.building.parameters import ParameterTable
 from texdebye.refine.building.roles import Role
 
@@ -17,6 +18,7 @@ class DatasetSection:
     name: str
     spec: schema.Dataset
     table: ParameterTable
+    instrument: KnownInstrument | None = field(default=None, kw_only=True)
     settings: dict[str, str] = field(default_factory=dict, kw_only=True)
     notices: list[Notice] = field(default_factory=list, kw_only=True)
 
@@ -27,8 +29,11 @@ class DatasetSection:
         return self.table.job.error(("datasets", self.name, *key.split()), problem, remedy)
 
     def declare(self, key: str, role: Role, default: float = 0.0) -> None:
-        keys = ("datasets", self.name, key)
-        self.table.add(f"{self.name}.{key}", role, default, getattr(self.spec, key), keys)
+        """What the instrument gives is held, unless the job writes or names it. Its zero is not."""
+        keys, written = ("datasets", self.name, key), getattr(self.spec, key)
+        known = self.instrument.values if self.instrument else {}
+        in_group = key not in known or key == "zero" or written is not None
+        self.table.add(f"{self.name}.{key}", role, known.get(key, default), written, keys, in_group)
 
     def taken(
         self, key: str, in_job: T | None, in_file: T | None, default: T | None = None

@@ -43,7 +43,8 @@ def build_signal(
     table = section.table
     alone = len(table.job.spec.datasets) == 1  # beside G(r), the group means that one
     asked = table.asks_for("qbroad" if alone else "", f"{section.name}.qbroad")
-    if kind == "gr" or section.spec.qbroad or asked:
+    known = section.instrument and "qbroad" in section.instrument.values
+    if kind == "gr" or section.spec.qbroad or asked or known:
         section.declare("qbroad", roles.QBROAD)
     signal: Signal
     if kind == "two-theta":
