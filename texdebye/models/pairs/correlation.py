@@ -21,18 +21,27 @@ def spectrum(field: Array, shape: tuple[int, ...], whole: bool) -> Array:
 
 
 def correlation(
-    spectra: list[tuple[Array, Array]], shape: tuple[int, ...], half: bool, workers: int
+    spectra: list[tuple[Array, Array]],
+    shape: tuple[int, ...],
+    half: bool,
+    workers: int,
+    room: Array | None = None,
 ) -> Iterator[tuple[slice, Array, Indices]]:
     """Σ a(r + v) b(r) at each v, for the first (a, b) of `spectra`, less that for the second.
 
     Yields planes of v, their sums, and the ordered pairs that each plane stands for. With `half`
     only the planes from 0 upwards come, which will do between a site and itself.
+
+    The work is done in `room`, if that is given. The planes that have come may be stored from
+    its start, and what lies beyond them is left as zeros.
     """
     count = (shape[0] + 1) // 2 if half else shape[0]
     factors = np.full(count, 2)
     factors[0] -= half
     first = spectra[0][0]
-    partial = np.empty((count, *first.shape[1:]), first.dtype)
+    size = count * first[0].nbytes
+    used = np.empty(size, np.uint8) if room is None else room.view(np.uint8)[:size]
+    partial = used.view(first.dtype).reshape(count, *first.shape[1:])
     for rows in _slabs(shape[1], shape[0] * shape[2], workers):
         product, *less = (_product(a, b, rows, shape[0], workers) for a, b in spectra)
         for other in less:
@@ -41,7 +50,9 @@ def correlation(
         partial[:, rows] = inverse(product, axis=0, overwrite_x=True, workers=workers)[:count]
     for planes in _slabs(count, shape[1] * shape[2], workers):
         slab = fft.ifft(partial[planes], axis=1, overwrite_x=True, workers=workers)
-        yield planes, fft.irfft(slab, shape[2], workers=workers), factors[planes]
+        sums = fft.irfft(slab, shape[2], workers=workers)
+        partial[planes] = 0
+        yield planes, sums, factors[planes]
 
 
 def _slabs(length: int, area: int, workers: int) -> Iterator[slice]:

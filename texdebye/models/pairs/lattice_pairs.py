@@ -91,7 +91,7 @@ class LatticeCount:
         blocks = np.transpose(np.tril_indices(len(spectra)))
         types = pair_index(*atoms.species[blocks.T])
         present = np.unique(types)
-        most = max(1, _THREAD_BYTES // (self.volume * (32 if self.corrected else 12)))
+        most = max(1, _THREAD_BYTES // (self.volume * (32 if self.corrected else 8)))
         workers = max(1, thread_count() // min(len(present), most))
 
         def one_type(pair: int) -> DistanceClasses:
@@ -161,13 +161,19 @@ class LatticeCount:
         self, family: Indices, spectra: list[list[Array]], workers: int, effort: Effort
     ) -> Iterator[tuple[Array, Array]]:
         """Vectors (Å), one for each set of equivalent ones, and their counts of ordered pairs."""
-        stack = np.zeros((len(family), *self.shape), np.uint32)
+        # Each block's counts take the place of the complex numbers from which they come.
+        spare = self.shape[0] * spectra[0][0][0].nbytes // 4 - self.volume
+        room = np.zeros(len(family) * self.volume + spare, np.uint32)
+        stack = room[: len(room) - spare].reshape(len(family), *self.shape)
         # Summed over the pairs of each vector, as the counts are. Such a family is one block.
         misfits = np.zeros((3 * self.corrected, *self.shape), np.float32)
-        for counts, (first, second) in zip(stack, family, strict=True):
+        for block, (first, second) in enumerate(family):
             a, b, own = spectra[first], spectra[second], first == second
-            for planes, sums, factors in correlation([(a[0], b[0])], self.shape, own, workers):
-                if _round(sums, factors, counts[planes]) and self.single:
+            found = correlation(
+                [(a[0], b[0])], self.shape, own, workers, room[block * self.volume :]
+            )
+            for planes, sums, factors in found:
+                if _round(sums, factors, stack[block, planes]) and self.single:
                     raise _InexactCountError
             for misfit, ours, theirs in zip(misfits, a[1:], b[1:], strict=True):
                 difference = [(ours, b[0]), (a[0], theirs)]
