@@ -18,6 +18,8 @@ from texdebye.models.measurement.pattern import Pattern
 from texdebye.refine.building.geometry import describe_geometry, read_geometry
 from texdebye.refine.building.sources import DataReader, grid_pattern
 
+_STEEP = 50.0  # degrees of tilt
+
 Locate = Callable[[Keys, Any], Any]  # from what a key holds to a Path or an object
 
 
@@ -81,7 +83,7 @@ def read_table(reader: DataReader, path: Path, turns: bool) -> tuple[Pattern, li
 def needs_rotation(job: Job) -> bool:
     """Whether turning the sample about its normal changes the model. Below, that is `turns`."""
     textures = [phase.texture for phase in job.spec.phases.values() if phase.texture]
-    return any(getattr(t, "sample_symmetry", "inf/m") != "inf/m" for t in textures)
+    return any(texture.sample_symmetry != "inf/m" or texture.axis_tilt for texture in textures)
 
 
 def _joined(reader: DataReader, listed: list[_Listed], source: str, turns: bool) -> Pattern:
@@ -101,7 +103,19 @@ def _joined(reader: DataReader, listed: list[_Listed], source: str, turns: bool)
             for part in _parts(reader, row, f"scan {number}", turns):
                 _check_repeat(part, alike.setdefault(_orientation(part.geometry), []), row)
                 parts.append(part)
-    return join_scans(parts, source, reader.spec.wavelength is not None)
+    joined = join_scans(parts, source, reader.spec.wavelength is not None)
+    steep = [part for part in parts if _STEEP < abs(part.geometry.get("tilt", 0)) < 90]
+    from_tube = (
+        joined.kind == "two-theta" and (reader.spec.radiation or joined.radiation) != "neutron"
+    )
+    if steep and from_tube and not reader.spec.grid and not any(part.factor for part in parts):
+        message = (
+            f"{len(steep)} scans are tilted by over {_STEEP:g}°. In reflection, a focusing "
+            "instrument loses intensity there, which would be taken for texture. Measure a random "
+            "powder alike, and give each scan its 'factor'; 1 if there is no loss."
+        )
+        return replace(joined, notices=(*joined.notices, Notice("defocusing", message)))
+    return joined
 
 
 def _parts(reader: DataReader, row: _Listed, name: str, turns: bool) -> Iterator[Part]:
