@@ -166,6 +166,7 @@ def _rows_figure(name: str, curves: Curves, dataset: DatasetResult) -> Figure:
     legend(top, handles)
     low, high = limits(drawn)
     top.set_ylim(low - (high - low) * strip / 3.2, high + 0.15 * step)
+    top.set_yticks([at for at in top.get_yticks() if low <= at <= high])  # clear of the marks
     _draw_marks(figure, foot + 0.02, curves.x, dataset.marks)
     maps.draw_maps(figure, _LEFT, _WIDTH, curves, traces)
     return figure

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from texdebye.models.measurement.geometry import q_of
 from texdebye.models.numerics.arrays import Array
@@ -44,7 +44,9 @@ def draw_maps(
         )
         shades = np.clip((values - start) / (stop - start), 0, 1) ** bend
         _draw_map(axes, x, places, shades, name)
-        if not by_azimuth:
+        if by_azimuth and np.ptp(places) > 60:
+            axes.yaxis.set_major_locator(MultipleLocator(90 if np.ptp(places) > 200 else 30))
+        elif not by_azimuth:
             axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         write(figure, left, bottom + _MAP + 0.06, title)
         bar = panel(figure, (left + width - 0.68, bottom, 0.12, _MAP), None, "")
@@ -69,6 +71,6 @@ def _draw_map(axes: Axes, x: Array, places: Array, shades: Array, colours: str) 
     image[distance.min(axis=1) > 1.5 * reach] = np.nan
     for after in gaps(x):
         image[:, (across > x[after - 1]) & (across < x[after])] = np.nan
-    pixels = colormaps[colours].with_extremes(bad="#d0d0d0")(image, bytes=True)
+    pixels = colormaps[colours].with_extremes(bad="#a8a8a8")(image, bytes=True)
     extent = (x[0], x[-1], up[0], up[-1])
     axes.imshow(pixels, aspect="auto", origin="lower", extent=extent, interpolation="none")

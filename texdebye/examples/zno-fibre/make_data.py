@@ -44,7 +44,7 @@ if __name__ == "__main__":
     rows, columns = np.indices(shape)
     beamstop = (two_theta < 3) | ((abs(rows - 134) < 5) & (columns < 132))
     counts = np.random.default_rng(1).poisson(np.where(beamstop, 0.2, mean)).astype(np.int32)
-    counts[190:198] = -1  # the gap between two modules
+    counts[206:214] = -1  # the gap between two modules
     header = {"title": "Simulated by make_data.py, with counting noise"}
     fabio.cbfimage.CbfImage(counts, header).write(str(HERE / "simulated.cbf"))
     fabio.edfimage.EdfImage(beamstop.astype(np.uint8)).write(str(HERE / "beamstop.edf.gz"))
