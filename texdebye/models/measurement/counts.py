@@ -17,9 +17,10 @@ from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
 from texdebye.models.numerics.banded import TAPS, Banded
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.supply import View
+from texdebye.models.scattering.factors import Scatterer
 
 _MARGIN = 3.0  # degrees modelled beyond the data, for the profile's tails
-_ALIKE = 1e-3  # of f: less than the tables of f′ and f″ are in doubt
+_ALIKE = 1.5e-3  # of f: less than the tables of f′ and f″ are in doubt
 _SMALL_ANGLE = 1e-5  # degrees, for a slope
 
 
@@ -32,6 +33,7 @@ class Counts:
     has_profile: bool
     variable_slit: bool = False
     _broadenings: Memo[Broadening] = field(default_factory=lambda: Memo(2), compare=False)
+    _alike: Memo[bool] = field(default_factory=Memo, compare=False)
     _readings: Memo[Banded] = field(default_factory=lambda: Memo(2), compare=False)
 
     def shift(self, name: str, two_theta: Array, values: Values) -> Array:
@@ -81,9 +83,7 @@ class Counts:
         margin = margin_for(lines.fwhm.max(), _MARGIN)
         low, high = max(x[0] - margin, x[0] / 10), min(x[-1] + margin, (x[-1] + 1620) / 10)
         view = self._view(sample, resolved, np.array([low, high]))
-        step = grid_step(
-            sample, values, view, np.radians(lines.fwhm.min()) * 2 * np.pi / min(lengths)
-        )
+        step = grid_step(sample, values, view)
         per_degree = 2 * np.pi * np.radians(1) * np.cos(np.radians(low / 2)) / min(lengths)
         grid = even_grid(low, high, min(step / per_degree, margin / TAPS))
         broadening = self._broadenings.get(
@@ -132,11 +132,16 @@ class Counts:
             return False
         if textured and not sample.geometry.is_symmetric:
             return False
-        factors = (
-            [scatterer.factor(sample.radiation, np.zeros(1), sample.anomalous, w) for w in lengths]
-            for scatterer in {kind.scatterer for phase in sample.phases for kind in phase.species}
-        )
-        return all(np.allclose(f, f[0], rtol=_ALIKE) for f in factors)
+        scatterers = frozenset(kind.scatterer for phase in sample.phases for kind in phase.species)
+
+        def alike(scatterer: Scatterer) -> bool:
+            f = [
+                scatterer.factor(sample.radiation, np.zeros(1), sample.anomalous, w)
+                for w in lengths
+            ]
+            return np.allclose(f, f[0], rtol=_ALIKE)
+
+        return self._alike.get(scatterers, lambda: all(map(alike, scatterers)))
 
     def _line_by_line(
         self, sample: Sample, view: View, angles: Array, values: Values, wanted: Collection[str]

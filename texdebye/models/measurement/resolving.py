@@ -28,10 +28,7 @@ def margin_for(fwhm: float, usual: float) -> float:
     return usual * round_up(max(1.0, 4 * fwhm / usual))
 
 
-def grid_step(sample: Sample, values: Values, view: View, fwhm: float) -> float:
+def grid_step(sample: Sample, values: Values, view: View) -> float:
     """In 1/Å. The more a pair is damped, the less exactly it needs to be interpolated."""
     longest = round_up(max(sample.longest(values, view), 1))
-    step = max(sampling_step(longest), _DAMPED_PHASE / view.resolved)
-    if sample.fade is None and any(phase.is_bulk for phase in sample.phases):
-        return min(step, round_up(fwhm) / 10)
-    return step
+    return max(sampling_step(longest), _DAMPED_PHASE / view.resolved)

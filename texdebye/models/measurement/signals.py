@@ -50,7 +50,7 @@ class Reciprocal:
         reachable = 4 * np.pi / self.wavelength if self.wavelength else np.inf
         low, high = max(q[0] - below, q[0] / 10), min(q[-1] + above, max(reachable, q[-1]))
         view = sample.view(low, high, round_up(ends.reach()))
-        grid = even_grid(low, high, grid_step(sample, values, view, ends.fwhm[0]))
+        grid = even_grid(low, high, grid_step(sample, values, view))
         broadening = self._broadenings.get(
             (profile, least, low, high, len(grid)),
             lambda: Broadening(grid, profile.lines(grid, least)),
