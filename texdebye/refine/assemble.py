@@ -97,7 +97,12 @@ def assemble(found: Findings, seconds: float) -> FitRecord:
     if uncertainty:
         errors = np.maximum(uncertainty.errors, 1e-150)
         correlations = (uncertainty.covariance / np.outer(errors, errors)).round(5).tolist()
-    refined, embedded = refined_settings(problem.table, problem.inputs, values, _orders(problem))
+    # Refined sites go by the labels that they have once each is one orbit.
+    parted = {
+        n: p.structure for n, p in problem.phases.items() if p.crystal and p.crystal.atoms.orbits
+    }
+    inputs = replace(problem.inputs, structures={**problem.inputs.structures, **parted})
+    refined, embedded = refined_settings(problem.table, inputs, values, _orders(problem))
     files = [*filter(None, [problem.job.file]), *problem.inputs.paths]
     summary = Summary(
         converged=fit.converged,
@@ -268,7 +273,7 @@ def _parameters(
             vary=entry.vary,
             start=start[name] if entry.vary else None,
             expr=entry.expr,
-            in_use=not idle or entry.role.group == "u_iso",
+            in_use=not idle or entry.role.group in ("u_iso", "u_aniso", "positions"),
         )
         if entry.role.group == "u_iso":
             results[name.replace(".u_iso.", ".b_iso.")] = ParameterResult(

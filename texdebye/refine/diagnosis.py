@@ -9,19 +9,28 @@ from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.texture.coefficients import FibreTexture
 from texdebye.models.texture.density import lowest_directions
+from texdebye.refine.crystal_notices import close_atoms, crystal_notices
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
 from texdebye.refine.resolution import resolution_notices
 from texdebye.refine.uncertainty import Uncertainty, runs_together
 from texdebye.results.records import POOR_RW, DatasetResult
 
-_FAR = {"cell": 2 / 3, "expansion": 2 / 3, "zero": 0.5, "displacement": 0.5}  # in spans
+_FAR = {
+    "cell": 2 / 3,
+    "expansion": 2 / 3,
+    "zero": 0.5,
+    "displacement": 0.5,
+    "positions": 2.0,
+}  # in spans
 _TOO_PRECISE = 2e-3  # relative error of a size, from a model that misses the data
 _FAR_SIZE = 4.0
 _FAR_U = 0.15  # Å²
 _HELP = {
     "texture": "lower the texture order, impose a higher symmetry, or add a pattern in a second "
     "geometry or tilt",
+    "positions": "refine fewer positions, or add 'restraints'",
+    "u_aniso": "keep light atoms isotropic",
     "size": "fix the size, or tie its dimensions together",
     "cell": "fix the cell or the expansion, or calibrate zero and displacement on a standard",
 }
@@ -34,6 +43,7 @@ def job_notices(problem: Problem, values: Values) -> Iterator[Notice]:
         # The job's own warning about u is the more exact one.
         kept = [notice for notice in phase.structure.notices if notice.code != "missing-u"]
         yield from (Notice(notice.code, f"{name}: {notice.message}") for notice in kept)
+        yield from close_atoms(phase, values)
         texture, terms = phase.model.texture, phase.model.terms
         if isinstance(texture, FibreTexture):
             order, needed = int(terms.orders[-1]), texture.order_needed(values)
@@ -69,6 +79,7 @@ def fit_notices(
         yield Notice("nothing-refined", "Nothing varies. Add 'refine', such as [scale, texture].")
     if uncertainty and uncertainty.undetermined:
         yield _undetermined(problem, uncertainty)
+    yield from crystal_notices(fit, uncertainty)
     for constraint in fit.positivity:
         if constraint.is_active(values):
             what = "intensity" if constraint.on_intensity else "axis density"

@@ -13,6 +13,7 @@ from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.numerics.compute import duration
 from texdebye.models.pairs.ensemble import RIPPLES_END, Ensemble
 from texdebye.refine.objective import Objective, noise_levels, weighting
+from texdebye.refine.penalties import Penalty, penalties
 from texdebye.refine.positivity import Positivity, constraints
 from texdebye.refine.problem import Problem
 from texdebye.refine.starts import rival_starts
@@ -38,6 +39,7 @@ class Minimiser:
     evaluations: int = 0
     refusal: InputError | None = None  # why a step of the last round could not be modelled
     positivity: list[Positivity] = field(default_factory=list)
+    penalties: list[Penalty] = field(default_factory=list)
     anchor: Values = field(default_factory=dict)
     _stage: str = ""
     _steps: int = 0
@@ -47,6 +49,7 @@ class Minimiser:
         free = self.problem.free
         self.anchor = dict(self.values)
         self.positivity = constraints(self.problem, self.values)
+        self.penalties = penalties(self.problem)
         if staged:
             self._approach()
         else:
@@ -62,6 +65,7 @@ class Minimiser:
             slack = 1.0 if rough else self._widening()
             ended, held = self._descend(objective, slack * tolerance, budget)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
+            tightened += [penalty.tighten(self.values) for penalty in self.penalties]
             drift = np.divide(objective.noise, noise_levels(self.problem, self.values))
             # One level only scales the weak terms; several also weigh the datasets.
             settled = drift.max() < 3 and np.ptp(np.log(drift)) < 0.05
@@ -76,7 +80,16 @@ class Minimiser:
         self, free: Sequence[str], coarse: bool = False, lowest_q: float = 0.0
     ) -> Objective:
         values = dict(self.values)
-        return Objective(self.problem, free, values, self.anchor, self.positivity, coarse, lowest_q)
+        return Objective(
+            self.problem,
+            free,
+            values,
+            self.anchor,
+            self.positivity,
+            coarse,
+            lowest_q,
+            self.penalties,
+        )
 
     def _approach(self) -> None:
         """Run the early stages from each start that is worth trying, and keep the best."""
@@ -186,6 +199,7 @@ class Minimiser:
             "spread": (np.inf, 0.3),
             "cell": (span, span),
             "expansion": (span, span),
+            "positions": (span, span),
         }.get(entry.role.group, (np.inf, np.inf))
         return max(entry.low, value - below), min(entry.high, value + above)
 

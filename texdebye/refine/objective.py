@@ -1,4 +1,4 @@
-"""What is minimised, and sampled: weighted residuals, positivity penalties and a weak anchor."""
+"""What is minimised, and sampled: weighted residuals, penalties and a weak anchor."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
+from texdebye.refine.penalties import Penalty
 from texdebye.refine.positivity import Positivity
 from texdebye.refine.problem import Problem
 
@@ -49,6 +50,7 @@ class Objective:
     positivity: Sequence[Positivity]
     coarse: bool = False  # see the data blurred, so that misplaced peaks still find their own
     lowest_q: float = 0.0  # leave out the points below this
+    penalties: Sequence[Penalty] = ()
 
     def values(self, x: Sequence[float] | Array) -> dict[str, float]:
         return self.problem.ties.apply(
@@ -59,6 +61,7 @@ class Objective:
         x = np.array([values[name] for name in self.free])
         centres, holds = self._anchor
         penalties = [constraint.residual(values) for constraint in self.positivity]
+        penalties += [penalty.residual(values) for penalty in self.penalties]
         return np.concatenate([*self.data_residuals(values), *penalties, holds * (x - centres)])
 
     def jacobian(self, values: Values) -> Array:
@@ -67,7 +70,13 @@ class Objective:
             @ self.problem.tie_slopes(values, self.free, c.phase.texture.parameters)
             for c in self.positivity
         ]
+        penalties += [self.penalty_jacobian(penalty, values) for penalty in self.penalties]
         return np.concatenate([*self.data_jacobians(values), *penalties, np.diag(self._anchor[1])])
+
+    def penalty_jacobian(self, penalty: Penalty, values: Values) -> Array:
+        return penalty.slopes(values) @ self.problem.tie_slopes(
+            values, self.free, penalty.parameters
+        )
 
     def data_residuals(self, values: Values) -> list[Array]:
         return [

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from texdebye.models.crystal import composition
+from texdebye.models.crystal.sites import cell_atoms
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.supply import Particle
 from texdebye.refine.building.phases import BuiltPhase
+from texdebye.refine.crystal_results import crystal_result, refined_cell, refined_sites
 from texdebye.refine.uncertainty import Uncertainty
 from texdebye.results.records import (
     Estimate,
@@ -36,23 +38,19 @@ def derive(
 
 
 def refined_structure(phase: BuiltPhase, values: Values) -> Structure:
-    """The particle, or one cell, in the standard frame with the refined cell, u and occupancies."""
-    model, stretch = phase.model, 1 + values[f"{phase.model.name}.expansion"]
-    if phase.particle is not None:
-        assert isinstance(model.supply, Particle)
-        positions = phase.particle.positions @ model.supply.deformation(values) * stretch
-        structure = replace(phase.particle, positions=positions)
-    else:
-        assert phase.placement is not None
-        lattice = phase.placement.lattice(values) * stretch
-        structure = replace(
-            phase.structure, positions=phase.structure.fractional @ lattice, lattice=lattice
-        )
-    sites = tuple(
-        replace(site, u_iso=values[u] if u else site.u_iso, occupancy=values[occupancy])
-        for site, (u, occupancy) in zip(structure.sites, phase.site_parameters, strict=True)
-    )
-    return replace(structure, sites=sites, notices=())
+    """The particle, or one cell, in the standard frame and at the refined values."""
+    if (particle := phase.particle) is None:
+        return refined_cell(phase, values)
+    supply, crystal, positions = phase.model.supply, phase.crystal, particle.positions
+    assert isinstance(supply, Particle)
+    if crystal and crystal.atoms.moves:
+        lattice, start = crystal.lattice @ phase.orientation.frame.T, crystal.atoms.start
+        places = positions @ np.linalg.inv(lattice)
+        copied = cell_atoms(phase.structure, start, places, particle.site_of)
+        positions = positions + (crystal.atoms.fractional(values) - start)[copied] @ lattice
+    stretch = 1 + values[f"{phase.model.name}.expansion"]
+    positions = positions @ supply.deformation(values) * stretch
+    return replace(particle, positions=positions, sites=refined_sites(phase, values), notices=())
 
 
 def phase_result(
@@ -90,6 +88,7 @@ def phase_result(
         else None,
         fraction=fraction,
         texture=texture,
+        crystal=crystal_result(phase, values, uncertainty),
     )
 
 

@@ -47,6 +47,7 @@ class Problem:
             self.phases[name], own = supplies[key]
             table.entries |= own.entries
             table.derived |= own.derived
+            table.tied |= own.tied
             table.higher_terms |= own.higher_terms
         self.notices = [notice for phase in self.phases.values() for notice in phase.notices]
         self.notices += declare_fractions(table)

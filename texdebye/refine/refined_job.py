@@ -16,6 +16,15 @@ from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.building.parameters import Parameter, ParameterTable, names_parameter
 from texdebye.refine.building.roles import FRACTION, GROUPS
 
+_WRITTEN_ANEW = (
+    "u_iso",
+    "b_iso",
+    "occupancy",
+    "cell",
+    "u_aniso",
+    "positions",
+)  # one parameter a key
+
 
 def written_text(job: Job) -> str:
     return job.text or job_text(_plain(job.settings))
@@ -29,14 +38,16 @@ def refined_settings(
     for section in ("phases", "datasets"):
         settings[section] = {str(name): part for name, part in settings[section].items()}
     for name, phase in settings["phases"].items():
-        for key in ("u_iso", "b_iso", "occupancy", "cell"):  # written anew, one parameter a key
+        for key in _WRITTEN_ANEW:
             phase.pop(key, None)
+        if phase.get("faults") is True:
+            phase["faults"] = {}
         if (phase.get("texture") or {}).get("order") == "auto":
             phase["texture"] |= {"order": orders[name], "coefficients": {}}
             settings["refine"] = _still_known(table.job.spec.refine, table)
     fractions_vary = any(e.vary and e.role is FRACTION for e in table.entries.values())
     for entry in table.entries.values():
-        if entry.written or entry.vary or entry.expr:
+        if entry.written or entry.vary or entry.expr or entry.role.group == "u_aniso":
             _put(settings, entry.keys, _setting(entry, values[entry.name], fractions_vary))
 
     embedded: dict[str, Any] = {}

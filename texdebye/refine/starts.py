@@ -2,6 +2,8 @@
 
 from itertools import combinations, islice, product
 
+import numpy as np
+
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.scattering.phase import Phase
@@ -10,6 +12,7 @@ from texdebye.refine.problem import Problem
 
 Choice = list[dict[str, float]]
 _MOST_STARTS = 4
+_OFF_RIDGE = 0.15  # spans
 _NEARLY_EQUAL = 1.3
 
 
@@ -23,12 +26,26 @@ def rival_starts(problem: Problem, values: Values) -> list[dict[str, float]]:
     ]
     starts = []
     for picks in islice(product(*choices), _MOST_STARTS):
-        start = dict(values)
+        start = {**values, **_off_ridges(problem, values)}
         for name, factor in (item for pick in picks for item in pick.items()):
             entry = problem.table.entries[name]
             start[name] = min(max(start[name] * factor, entry.low), entry.high)
         starts.append(problem.ties.apply(start))
     return starts
+
+
+def _off_ridges(problem: Problem, values: Values) -> dict[str, float]:
+    """Atoms that start more symmetric than their space group feel no pull to leave."""
+    random, moved = np.random.default_rng(0), {}
+    for phase in problem.phases.values():
+        if phase.crystal and phase.crystal.atoms.moves and phase.crystal.is_on_ridge():
+            for name in (name for name in phase.crystal.atoms.moves if name in problem.free):
+                entry = problem.table.entries[name]
+                step = _OFF_RIDGE * problem.span(name, values) * random.uniform(0.5, 1)
+                moved[name] = float(
+                    np.clip(values[name] + step * random.choice([-1, 1]), entry.low, entry.high)
+                )
+    return moved
 
 
 def _fibre_choices(phase: Phase, values: Values) -> list[Choice]:

@@ -62,6 +62,15 @@ class Uncertainty:
 
     def propagate(self, function: Callable[[Values], Array | Sequence[float]]) -> Array:
         """The covariance of what `function` derives from the parameters, to first order."""
+        slopes = self._slopes(function)
+        return slopes @ self.covariance @ slopes.T
+
+    def errors_of(self, function: Callable[[Values], Array | Sequence[float]]) -> Array:
+        """The standard errors alone, which suits many figures."""
+        slopes = self._slopes(function)
+        return np.sqrt(np.maximum(((slopes @ self.covariance) * slopes).sum(axis=1), 0))
+
+    def _slopes(self, function: Callable[[Values], Array | Sequence[float]]) -> Array:
         free, x = self.objective.free, np.array([self.values[n] for n in self.objective.free])
         centre = np.asarray(function(self.values))
         slopes = np.zeros((len(centre), len(free)))
@@ -70,18 +79,20 @@ class Uncertainty:
             step *= -1 if x[index] + step > self.objective.problem.table.entries[name].high else 1
             moved = self.objective.values(x + step * (np.arange(len(x)) == index))
             slopes[:, index] = (np.asarray(function(moved)) - centre) / step
-        return slopes @ self.covariance @ slopes.T
+        return slopes
 
 
 def estimate(objective: Objective, values: Values) -> Uncertainty:
     """The sandwich covariance of a least-squares fit, with the noise taken from its residuals.
 
     The positivity penalties are left out, so the errors say what the data alone can tell.
+    Restraints count as observations.
     """
     problem = objective.problem
     spans = np.array([problem.span(name, values) for name in objective.free])
     blocks = objective.data_jacobians(values, central=True)
-    jacobian = np.concatenate(blocks)
+    held = [objective.penalty_jacobian(p, values) for p in objective.penalties if not p.barrier]
+    jacobian = np.concatenate([*blocks, *held])
     sizes = np.linalg.norm(jacobian, axis=0) + 1e-300
     left, strengths, right = np.linalg.svd(jacobian / sizes, full_matrices=False)
     left = left * (strengths > _SINGULAR)
@@ -90,10 +101,10 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     left, strengths = left @ inner, np.r_[strengths, np.zeros(len(spans) - len(strengths))]
     left = np.pad(left, ((0, 0), (0, len(spans) - left.shape[1])))
 
-    scatter = np.zeros((len(spans),) * 2)
-    ends = np.cumsum([len(block) for block in blocks])[:-1]
+    *bases, restrained = np.split(left, np.cumsum([len(block) for block in blocks]))
+    scatter = restrained.T @ restrained
     for dataset, basis, residual in zip(
-        problem.datasets, np.split(left, ends), objective.data_residuals(values), strict=True
+        problem.datasets, bases, objective.data_residuals(values), strict=True
     ):
         by_sector = residual.reshape(dataset.observed.shape)
         if (

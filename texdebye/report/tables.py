@@ -3,6 +3,7 @@
 import numpy as np
 
 from texdebye.models.crystal.structure import cell_from_lattice
+from texdebye.report import crystal_tables
 from texdebye.report.numbers import indices, with_error
 from texdebye.report.verdict import peak_in_words
 from texdebye.results.records import Estimate, PhaseResult, Summary
@@ -58,7 +59,12 @@ def phase_rows(phase: PhaseResult) -> Rows:
         rows.append(("density", f"{phase.density:.4g} g/cm³"))
     if phase.shortest_distance:
         rows.append(("shortest distance, as read", f"{phase.shortest_distance:.4g} Å"))
-    return [*rows, ("Laue group", phase.laue), ("standard frame", _frame(phase))]
+    return [
+        *rows,
+        *crystal_tables.crystal_rows(phase),
+        ("Laue group", phase.laue),
+        ("standard frame", _frame(phase)),
+    ]
 
 
 def texture_rows(phase: PhaseResult) -> Rows:
@@ -81,6 +87,16 @@ def texture_rows(phase: PhaseResult) -> Rows:
         (f"lowest {density}", f"{round(texture.min_density, 3) + 0.0:.3f}"),
         ("positivity constraint", "active" if texture.constraint_active else "not active"),
     ]
+
+
+def crystal_grids(phase: PhaseResult) -> list[tuple[tuple[str, ...], list[tuple[str, ...]]]]:
+    """The heads and rows of those tables of sites, tensors and bonds that have any."""
+    grids = [
+        (crystal_tables.SITE_HEADS, crystal_tables.site_rows(phase)),
+        (crystal_tables.TENSOR_HEADS, crystal_tables.tensor_rows(phase)),
+        (crystal_tables.BOND_HEADS, crystal_tables.bond_rows(phase)),
+    ]
+    return [(heads, rows) for heads, rows in grids if rows]
 
 
 def size_rows(phase: PhaseResult) -> list[tuple[str, ...]]:

@@ -12,12 +12,14 @@ from texdebye.errors import Notice
 from texdebye.results.records import Summary
 
 _MOST_SITES = 12
+_MOST_BONDS = 40
 _UNITS = {"density": " g/cm³", "shortest_distance": " Å", "qmin": " 1/Å", "qmax": " 1/Å"}
 
 
 def print_result(console: Console, summary: Summary) -> None:
     """The details first, so that the verdict and the warnings stay on the screen."""
     from texdebye.report import tables
+    from texdebye.report.crystal_tables import BOND_HEADS, bond_rows
     from texdebye.report.verdict import verdict
 
     heads: tuple[str, ...]
@@ -28,6 +30,7 @@ def print_result(console: Console, summary: Summary) -> None:
         print_table(console, f"Phase {name}", rows)
         heads = ("", "volume mean", "number mean", "spread")
         print_table(console, f"Sizes of {name}", tables.size_rows(phase), heads)
+        print_table(console, f"Bonds of {name}", bond_rows(phase)[:_MOST_BONDS], BOND_HEADS)
         trials = phase.texture.order_table if phase.texture else []
         orders = [
             (str(t.order), str(t.free), f"{t.rw:.5f}", f"{t.bic - min(t.bic for t in trials):.1f}")

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 
+from texdebye.results.cif import refined_cif
 from texdebye.results.curves import curve_text, data_notes
 from texdebye.results.mtex import mtex_files
 from texdebye.results.particle import ENSEMBLE_ATOMS, Shown, shown_particle
@@ -37,6 +38,8 @@ def export_files(result: FitRecord) -> dict[str, str]:
     """The text of each export, by its name in the output folder."""
     files = mtex_files(result.phases)
     for name, phase in result.phases.items():
+        if phase.crystal:
+            files[f"{name}.refined.cif"] = refined_cif(name, phase.crystal)
         most = ENSEMBLE_ATOMS if phase.shape else _PARTICLE_ATOMS
         if (particle := shown_particle(phase, result.structures[name], most)) is not None:
             files[f"{name}.particle.xyz"] = _xyz(particle)

@@ -20,7 +20,7 @@ from texdebye.results.rerun import JOB, rerun_files
 SUMMARY, ARRAYS, TABLE, PAGE = "result.json", "result.npz", "parameters.csv", "report.html"
 Folder = str | PathLike[str]
 _EXPORTED = re.compile(
-    r"[^.]+\.(?:particle\.xyz|texture-removed\.dat|(?:pole_.*|coefficients)\.txt)|load_mtex\.m",
+    r"[^.]+\.(?:particle\.xyz|refined\.cif|texture-removed\.dat|(?:pole_.*|coefficients)\.txt)|load_mtex\.m",
     re.I,
 )
 _AGAIN = "Copy the whole folder again, or repeat the fit."

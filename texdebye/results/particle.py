@@ -1,16 +1,18 @@
 """The atoms that stand for a phase in a picture or an xyz file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from texdebye.errors import InputError
+from texdebye.models.crystal.stacking import Stacking
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.shapes.cutting import cut_solid
 from texdebye.models.shapes.solids import Solid
-from texdebye.results.records import PhaseResult
+from texdebye.results.records import Matrix, PhaseResult, StackingResult
 
 ENSEMBLE_ATOMS = 100_000
+_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,42 @@ def shown_particle(phase: PhaseResult, structure: Structure, most: int) -> Shown
         scale = float(f"{(most / count) ** (1 / 3):.2g}")
         note = f"a cut of the mean shape, shrunk to {scale:g} of the volume-weighted mean size"
     solid = Solid(kind, (scale * x, scale * y, scale * z))
+    if phase.crystal and phase.crystal.stacking:
+        structure = _typical_stack(structure, phase.crystal.stacking, solid, phase.shape.axes)
+        note += ", with one typical stack of layers"
     try:
         atoms = cut_solid(structure, solid, np.array(phase.shape.axes), np.zeros(3))
     except InputError:
         return None
     return Shown(atoms, note, scale)
+
+
+def _typical_stack(
+    cell: Structure, faults: StackingResult, solid: Solid, axes: Matrix
+) -> Structure:
+    """A cell that is one stack, centred on the origin and higher than the solid.
+
+    Of some drawn stacks it is the one whose numbers of faults lie nearest to their mean.
+    """
+    layer, steps = np.array(faults.layer), np.array(faults.steps)
+    across = np.linalg.inv(layer)[:, 2]
+    height = abs(np.array(axes) @ across) @ solid.size  # of its box, in layers
+    height = solid.size[0] * np.linalg.norm(across) if solid.kind == "sphere" else height
+    count = int(height / (1 + min(steps[:, 2].min(), 0))) + 5
+    stacking, random = (
+        Stacking(tuple(faults.chances), steps, faults.parent),
+        np.random.default_rng(0),
+    )
+    stacks = np.array([stacking.drawn(faults.chances, count, random) for _ in range(_DRAWS)])
+    taken = abs(np.diff(stacks, axis=1)[:, :, None] - steps).max(axis=3).argmin(axis=2)[:, 1:-1]
+    if faults.parent:  # a growth fault shows between two steps, and a deformation among three
+        tallies = [(taken[:, gap:] != taken[:, :-gap]).sum(axis=1) for gap in (1, 2)]
+    else:
+        tallies = [(taken == step).sum(axis=1) for step in range(1, len(steps))]
+    offsets = stacks[abs(np.array(tallies).T - np.mean(tallies, axis=1)).sum(axis=1).argmin()]
+    offsets[:, 2] += np.arange(count)
+    places = (offsets - offsets[count // 2])[:, None] + faults.fractional
+    lattice = np.array([*layer[:2], 4 * count * across / (across @ across)])
+    site_of = np.tile(cell.site_of[faults.atoms], count)
+    stack = cell.as_cluster(places.reshape(-1, 3) @ layer, site_of)
+    return replace(stack, lattice=lattice)

@@ -124,6 +124,48 @@ class ShapeResult(Record):
     dimensions: dict[str, SizeResult]
 
 
+class SiteResult(Record):
+    """A row of the refined CIF. `u_iso` is U_eq where there is a tensor."""
+
+    label: str
+    element: str
+    charge: int = 0
+    isotope: int | None = None
+    position: list[Estimate]  # fractional
+    occupancy: Estimate
+    u_iso: Estimate
+    u_aniso: list[Estimate] | None = None  # U11, U22, U33, U12, U13, U23
+
+
+class BondResult(Record):
+    sites: tuple[str, str]
+    count: int  # around the first site
+    length: Estimate
+    target: float | None = None  # of a restraint, in Å
+
+
+class StackingResult(Record):
+    """Faulted layers. `fractional` and `steps` are in the coordinates of `layer`."""
+
+    plane: tuple[int, int, int]
+    parent: str | None  # 'cubic' or 'hexagonal', if they are close-packed
+    layer: Matrix  # its cell vectors (rows, Å) in the standard frame
+    atoms: list[int]  # those of the phase's structure that make up a layer
+    fractional: Matrix
+    steps: Matrix
+    chances: dict[str, float]
+
+
+class CrystalResult(Record):
+    cell: list[Estimate]  # a, b, c, α, β, γ, expansion included
+    operations: list[str]  # those that make the whole cell of the `sites`
+    sites: list[SiteResult]
+    sites_refined: bool  # whether the job has positions, tensors or restraints
+    bonds: list[BondResult]
+    origin: list[str]  # the coordinates that are held to fix it
+    stacking: StackingResult | None
+
+
 class PhaseResult(Record):
     laue: str
     formula: str
@@ -136,6 +178,7 @@ class PhaseResult(Record):
     shape: ShapeResult | None
     fraction: Estimate | None
     texture: TextureResult | None
+    crystal: CrystalResult | None = None
 
 
 class Comparison(Record):

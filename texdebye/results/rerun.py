@@ -6,7 +6,6 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-import gemmi
 import numpy as np
 
 from texdebye.io.images.writing import image_bytes, integration_bytes
@@ -15,16 +14,15 @@ from texdebye.io.structures.sites import group_sites, with_unique_labels
 from texdebye.io.structures.source import Source
 from texdebye.io.structures.species import Species
 from texdebye.job.files import job_text
-from texdebye.models.crystal.composition import symbol
-from texdebye.models.crystal.structure import Site, Structure, cell_from_lattice
+from texdebye.models.crystal.structure import Structure
 from texdebye.models.measurement.pattern import Pattern
+from texdebye.results.cif import input_cif, listed_atoms, species_name
 from texdebye.results.curves import SIGNATURE
 from texdebye.results.records import FitRecord
 
 JOB = "refined.yaml"
 _MOST_STEPS_UP = 3
 _BY_SITE = ("u_iso", "b_iso", "occupancy", "isotopes", "ions")
-_CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 
 
 def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, str | bytes]:
@@ -86,12 +84,6 @@ def _allow_for_conversions(dataset: dict[str, Any], pattern: Pattern) -> None:
                 dataset[key] = (unit * np.array(dataset[key], float)).round(10).tolist()
 
 
-def _species_name(site: Site) -> str:
-    mass = site.isotope if site.isotope and symbol(site) == site.element else ""
-    charge = f"{abs(site.charge)}{'+' if site.charge > 0 else '-'}" if site.charge else ""
-    return f"{mass}{symbol(site)}{charge}"
-
-
 def _xyz_keeps_labels(cluster: Structure) -> bool:
     """xyz has no labels: its reader makes them up from what sets the sites apart."""
     used = [cluster.sites[index] for index in dict.fromkeys(cluster.site_of.tolist())]
@@ -106,7 +98,7 @@ def _xyz_keeps_labels(cluster: Structure) -> bool:
 
 def _xyz_text(cluster: Structure) -> str:
     forms = [
-        f"{_species_name(site)} %r %r %r {float(site.occupancy)} {float(site.u_iso or 0)}\n"
+        f"{species_name(site)} %r %r %r {float(site.occupancy)} {float(site.u_iso or 0)}\n"
         for site in cluster.sites
     ]
     body = "".join(forms[index] for index in cluster.site_of.tolist())
@@ -115,8 +107,8 @@ def _xyz_text(cluster: Structure) -> str:
 
 
 def _cif_text(structure: Structure, phase: dict[str, Any]) -> str:
-    """In P1 each atom needs a label of its own, so `phase` is made to name all of a site's."""
-    order = np.argsort(structure.site_of, kind="stable")
+    """Each listed atom needs a label of its own, so `phase` is made to name all of a site's."""
+    order, _ = listed_atoms(structure)
     before = [structure.sites[index] for index in structure.site_of[order].tolist()]
     atoms = with_unique_labels(before)
     labels: dict[str, list[str]] = {}
@@ -132,18 +124,4 @@ def _cif_text(structure: Structure, phase: dict[str, Any]) -> str:
         if isinstance(phase.get(key), dict):
             phase[key] = {widened(sites): value for sites, value in phase[key].items()}
 
-    lines, frame, places = ["data_input"], "Cartn", structure.positions
-    if structure.lattice is not None:
-        cell = cell_from_lattice(structure.lattice)
-        lines += [f"_cell_{tag} {value:.14g}" for tag, value in zip(_CELL, cell, strict=True)]
-        lines += ["_space_group_name_H-M_alt 'P 1'", "loop_", "_space_group_symop_operation_xyz"]
-        lines.append("x,y,z")
-        frame, places = "fract", structure.fractional
-    tags = ["label", "type_symbol", *(f"{frame}_{axis}" for axis in "xyz")]
-    lines += ["loop_", *(f"_atom_site_{tag}" for tag in [*tags, "occupancy", "U_iso_or_equiv"])]
-    for atom, (x, y, z) in zip(atoms, places[order].tolist(), strict=True):
-        lines.append(
-            f"{gemmi.cif.quote(atom.label)} {_species_name(atom)} {x:.14f} {y:.14f} {z:.14f} "
-            f"{atom.occupancy} {'?' if atom.u_iso is None else atom.u_iso}"
-        )
-    return "\n".join(lines) + "\n"
+    return input_cif(structure, [atom.label for atom in atoms])

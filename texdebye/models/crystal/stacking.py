@@ -3,6 +3,7 @@
 Coordinates are fractions of the layer's cell: a and b lie in the layer, and c leads to the next.
 """
 
+from bisect import bisect
 from dataclasses import dataclass
 
 import numpy as np
@@ -111,9 +112,10 @@ class Stacking:
     def drawn(self, values: Values, layers: int, random: np.random.Generator) -> Array:
         """The offsets (rows) of the layers of one random stack, without their multiples of c."""
         chain = self.chain(values).clip(0)
-        state, steps = int(random.integers(chain.shape[1])), []
-        for _ in range(layers):
-            odds = chain[:, state].ravel()
-            step, state = divmod(int(random.choice(len(odds), p=odds / odds.sum())), chain.shape[1])
-            steps.append(self.steps[step])
-        return np.cumsum(steps, axis=0)
+        states = chain.shape[1]
+        ladders = chain.transpose(1, 0, 2).reshape(states, -1).cumsum(axis=1).tolist()
+        state, steps = int(random.integers(states)), []
+        for luck in random.random(layers).tolist():
+            step, state = divmod(bisect(ladders[state], luck * ladders[state][-1]), states)
+            steps.append(step)
+        return np.cumsum(self.steps[steps], axis=0)

@@ -56,6 +56,16 @@ class Crystal:
         columns = (self.repeat @ self.lattice).T
         return columns @ self.operations[0] @ np.linalg.inv(columns)
 
+    def is_on_ridge(self) -> bool:
+        """Whether the atoms start with more symmetry than they keep when they move."""
+        start = replace(
+            self.atoms.structure, positions=self.atoms.start @ self.lattice, lattice=self.lattice
+        )
+        found = symmetry.space_group(start, symmetry.chemical_species(start))
+        return len(found.rotations) * len(self.space.atoms) > len(self.space.rotations) * len(
+            found.atoms
+        )
+
     def placement(self, frame: Array) -> Placement:
         return Placement(self.cell, self.lattice, frame)
 

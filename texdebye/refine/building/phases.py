@@ -63,6 +63,12 @@ class BuiltPhase:
         stretch = 1 + values[f"{self.model.name}.expansion"]
         return self.placement.lattice(values) * stretch if self.placement else None
 
+    def bond_lengths(self, values: Values) -> Array:
+        """In Å, of each of `bonds`."""
+        if self.bonds is None or self.crystal is None or (lattice := self.lattice(values)) is None:
+            return np.zeros(0)
+        return self.bonds.links.lengths(self.crystal.atoms.fractional(values), lattice)
+
 
 @dataclass
 class PhaseBuilder:
