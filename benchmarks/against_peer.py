@@ -33,6 +33,13 @@ def simulation(cells, moved, textured, repeats):
     answer(time=time, curve=curve.tolist(), untextured=plain.tolist())
 
 
+def compile_kernels():
+    """In a process of its own, so that the compiler's memory counts in no row."""
+    for cells, moved, coefficients in (5, 0.05, None), (6, 0.05, {}), (7, 0.0, COEFFICIENTS):
+        harness.time_simulation(rod_job(cells, moved, coefficients), 1)
+    answer()
+
+
 def platinum_fit(file, repeats):
     from ase.build import bulk
 
@@ -137,7 +144,7 @@ def compare(options, folder):
     def row(work, run, theirs, least, error, note="", megabytes=np.inf):
         ratio = theirs["time"] / run["time"]
         met = ratio >= least and run["megabytes"] < megabytes
-        target = f"{least} ×" + (f", {megabytes / 1000:g} GB" if megabytes < np.inf else "")
+        target = f"{least} ×" + (f", {megabytes} MB" if megabytes < np.inf else "")
         memory = f"{run['megabytes']:.0f} MB"
         memory += "" if note else f" (peer {theirs['megabytes']:.0f})"
         times = seconds(run["time"]), seconds(theirs["time"]) + note
@@ -146,30 +153,24 @@ def compare(options, folder):
     def verdict(target, met):
         return target if met else f"{target}: **missed**"
 
+    ours("compile_kernels")
     first, repeats, other = peer(cells=SMALL, moved=0.05, repeats=3), options.repeats, " (row 1)"
     run = ours("simulation", cells=SMALL, moved=0.05, textured=False, repeats=repeats)
-    row("26,901 atoms off their lattice, untextured", run, first, 5, from_peer(run, first))
+    row("26,901 atoms off their lattice, untextured", run, first, 10, from_peer(run, first))
     run = ours("simulation", cells=SMALL, moved=0.05, textured=True, repeats=min(repeats, 3))
-    row("the same, 15 terms to order 12", run, first, 1, from_peer(run, first), other)
+    row("the same, 15 terms to order 12", run, first, 3, from_peer(run, first), other)
 
-    run = ours("simulation", cells=LARGE, moved=0.0, textured=True, repeats=repeats)
+    run = ours("simulation", cells=LARGE, moved=0.0, textured=True, repeats=2 * repeats)
     work, error = "105,633 atoms on the lattice, order 12", from_exact(run, LARGE)
     if options.quick:
         scaled = {"time": first["time"] * (105_633 / 26_901) ** 2}
-        row(work, run, scaled, 200, error, " (extrapolated from row 1)")
+        row(work, run, scaled, 600, error, " (extrapolated from row 1)")
     else:
         theirs = peer(cells=LARGE, moved=0.0, repeats=1)
-        row(work, run, theirs, 200, f"{error}, {from_peer(run, theirs)}")
+        row(work, run, theirs, 600, f"{error}, {from_peer(run, theirs)}")
     run = ours("simulation", cells=HUGE, moved=0.0, textured=True, repeats=min(repeats, 3))
-    row(
-        "1,063,651 atoms on the lattice, order 12",
-        run,
-        first,
-        1,
-        from_exact(run, HUGE),
-        other,
-        2000,
-    )
+    work = "1,063,651 atoms on the lattice, order 12"
+    row(work, run, first, 1, from_exact(run, HUGE), other, megabytes=500)
 
     work = "whole fit of a measured Pt G(r)"
     if options.pt_file and options.pt_file.is_file():
@@ -205,8 +206,8 @@ def main():
     parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if request := options.measure:
-        kinds = {f.__name__: f for f in (simulation, platinum_fit, model_and_jacobian)}
-        return kinds[request.pop("kind")](**request)
+        kinds = compile_kernels, simulation, platinum_fit, model_and_jacobian
+        return {f.__name__: f for f in kinds}[request.pop("kind")](**request)
     if not (options.peer_python and shutil.which(options.peer_python)):
         parser.error("--peer-python must name the peer's Python: see docs/performance.md")
     with tempfile.TemporaryDirectory() as folder:
