@@ -56,16 +56,15 @@ class _Pairs:
         """The vectors up to `reach` (Å), in batches."""
         height = 64 if reach < np.inf else max(1, 2**16 // self.columns.shape[1])
         batch: list[Array] = []
+        size = 0
         for top in range(0, self.rows.shape[1], height):
             rows = self.rows[:, top : top + height].copy()
             diagonal = top if self.like else self.columns.shape[1]
-            low, high = rows.min(axis=1)[:, None] - reach, rows.max(axis=1)[:, None] + reach
-            near = np.flatnonzero(((self.columns >= low) & (self.columns <= high)).all(axis=0))
-            batch.append(_list_vectors(rows, self.columns, near, diagonal, reach))
-            if sum(map(len, batch)) > 4000:
+            batch.append(_list_vectors(rows, self.columns, diagonal, reach))
+            if (size := size + len(batch[-1])) > 4000:
                 yield np.concatenate(batch)
-                batch = []
-        if batch:
+                batch, size = [], 0
+        if size:
             yield np.concatenate(batch)
 
 
@@ -212,7 +211,13 @@ def _aligned_zeros(shape: tuple[int, ...], kind: DTypeLike) -> Array:
 
 
 @kernel
-def _list_vectors(rows: Array, columns: Array, near: Array, diagonal: int, reach: float) -> Array:
+def _list_vectors(rows: Array, columns: Array, diagonal: int, reach: float) -> Array:
+    inside = np.ones(columns.shape[1], np.bool_)
+    for axis in range(3):
+        low, high = rows[axis].min() - reach, rows[axis].max() + reach
+        for j in range(len(inside)):
+            inside[j] &= (columns[axis, j] >= low) & (columns[axis, j] <= high)
+    near = np.nonzero(inside)[0]
     vectors, found = np.empty((rows.shape[1] * len(near), 3)), 0
     for i in range(rows.shape[1]):
         for j in near:
