@@ -7,6 +7,8 @@ import texdebye
 from texdebye.job.files import as_job
 from texdebye.refine.problem import Problem
 from texdebye.refine.resolution import resolution_notices
+from texdebye.report.tables import parameter_rows, size_rows
+from texdebye.report.verdict import verdict
 
 GR = {"grid": [2, 40, 0.2], "kind": "gr", "qmin": 1, "qmax": 12}
 TUBE = {"grid": [30, 80, 0.05], "kind": "two-theta", "wavelength": "CuKa1", "polarisation": "none"}
@@ -41,8 +43,11 @@ def test_the_stated_change_leads_to_the_true_size():
 
 
 def test_a_bulk_powder_is_not_passed_off_as_nanoparticles():
-    _, notice = fitted_blind(None)
+    summary, notice = fitted_blind(None)
     assert "may be bulk" in notice.message and notice.parameters == ("p.diameter",)
+    assert any("p.diameter is at least" in sentence for sentence in verdict(summary))
+    assert "lower bound" in parameter_rows(summary, "refined")[0][-1]
+    assert size_rows(summary, "p")[0][1].startswith("at least")
 
 
 @pytest.mark.parametrize(

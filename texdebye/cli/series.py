@@ -98,6 +98,13 @@ def series(
         typer.echo(f"{row.label}: {doubt}{f': {row.message}' if row.message else '.'}")
     if len(poor) > _LISTED:
         typer.echo(f"… and {len(poor) - _LISTED} more.")
+    if blind := [row for row in done.rows if "resolution-unknown" in row.warnings]:
+        from texdebye.results.folder import load_record
+
+        notices = load_record(folder / str(blind[0].folder)).summary.warnings
+        message = next(n.message for n in notices if n.code == "resolution-unknown")
+        count = f"{len(blind)} of the fits"
+        typer.echo(f"warning (resolution-unknown), in {count}, such as {blind[0].label}: {message}")
     reused = f" ({done.reused} from an earlier run)" if done.reused else ""
     typer.echo(f"{done.tally()}{reused}.\nWrote {folder / TABLE} and {folder / PAGE}")
     if not done.converged:

@@ -5,7 +5,7 @@ import numpy as np
 from texdebye.models.crystal.structure import cell_from_lattice
 from texdebye.report import crystal_tables
 from texdebye.report.numbers import indices, with_error
-from texdebye.report.verdict import peak_in_words
+from texdebye.report.verdict import peak_in_words, unresolved
 from texdebye.results.records import Estimate, PhaseResult, Summary
 
 Rows = list[tuple[str, str]]
@@ -99,16 +99,20 @@ def crystal_grids(phase: PhaseResult) -> list[tuple[tuple[str, ...], list[tuple[
     return [(heads, rows) for heads, rows in grids if rows]
 
 
-def size_rows(phase: PhaseResult) -> list[tuple[str, ...]]:
-    return [
-        (name, *map(_estimate, (size.volume_mean, size.number_mean, size.spread)))
-        for name, size in (phase.shape.dimensions if phase.shape else {}).items()
-    ]
+def size_rows(summary: Summary, name: str) -> list[tuple[str, ...]]:
+    shape, bounds = summary.phases[name].shape, unresolved(summary)
+    rows: list[tuple[str, ...]] = []
+    for key, size in (shape.dimensions if shape else {}).items():
+        opening = "at least " if f"{name}.{key}" in bounds else ""
+        means = (opening + _estimate(mean) for mean in (size.volume_mean, size.number_mean))
+        rows.append((key, *means, _estimate(size.spread)))
+    return rows
 
 
 def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
     """Name, value, unit, start and a note, of the 'refined', 'fixed' or 'unused' parameters."""
     rows: list[tuple[str, ...]] = []
+    bounds = unresolved(summary)
     for name, p in summary.parameters.items():
         if which != ("unused" if not p.in_use else "refined" if p.vary or p.expr else "fixed"):
             continue
@@ -116,6 +120,7 @@ def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
         notes += [
             _FLAGS[w.code] for w in summary.warnings if w.code in _FLAGS and name in w.parameters
         ]
+        notes += [bounds[name]] if name in bounds else []
         start = "" if p.start is None else f"{p.start:.6g}"
         rows.append((name, with_error(p.value, p.stderr), p.unit, start, ", ".join(notes)))
     return rows

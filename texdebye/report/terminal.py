@@ -29,7 +29,7 @@ def print_result(console: Console, summary: Summary) -> None:
         rows = tables.phase_rows(phase) + (tables.texture_rows(phase) if phase.texture else [])
         print_table(console, f"Phase {name}", rows)
         heads = ("", "volume mean", "number mean", "spread")
-        print_table(console, f"Sizes of {name}", tables.size_rows(phase), heads)
+        print_table(console, f"Sizes of {name}", tables.size_rows(summary, name), heads)
         print_table(console, f"Bonds of {name}", bond_rows(phase)[:_MOST_BONDS], BOND_HEADS)
         trials = phase.texture.order_table if phase.texture else []
         orders = [

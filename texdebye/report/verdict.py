@@ -20,6 +20,7 @@ def verdict(summary: Summary) -> list[str]:
     """Convergence, the quality of each fit, and the texture. The warnings are not repeated."""
     sentences = [_convergence(summary)]
     sentences += [_quality(name, dataset) for name, dataset in summary.datasets.items()]
+    sentences += _lower_bounds(summary)
     sentences += _need_of_texture(summary)
     for name, phase in summary.phases.items():
         if phase.texture:
@@ -39,6 +40,26 @@ def undetermined(summary: Summary, phase: str) -> bool:
         if notice.code == "undetermined"
         for name in notice.parameters
     )
+
+
+def unresolved(summary: Summary) -> dict[str, str]:
+    """The sizes that are a 'lower bound', and the strains an 'upper', for want of a resolution."""
+    return {
+        name: "upper bound" if name.endswith(".strain") else "lower bound"
+        for notice in summary.warnings
+        if notice.code == "resolution-unknown"
+        for name in notice.parameters
+    }
+
+
+def _lower_bounds(summary: Summary) -> list[str]:
+    sizes = [
+        f"{name} is at least {summary.parameters[name].value:.0f} Å"
+        for name, bound in unresolved(summary).items()
+        if bound == "lower bound"
+    ]
+    opening = "The instrument's resolution is unknown, so a size is only a lower bound"
+    return [f"{opening}: {', and '.join(sizes)}."] if sizes else []
 
 
 def _convergence(summary: Summary) -> str:

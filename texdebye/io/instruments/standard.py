@@ -34,6 +34,8 @@ def _instrument(summary: Any, source: str, dataset: str, kind: str | None) -> Kn
     if not any(value for key, value in values.items() if _RESOLUTION.fullmatch(key)):
         remedy = "Fit the standard with 'shape: bulk', and refine 'profile' or, for G(r), 'qdamp'."
         raise InputError("this fit found no resolution", remedy)
+    if summary["parameters"].get(f"{name}.displacement", {}).get("value"):
+        del values["zero"]  # the two trade against each other, and only one is the instrument's
     doubts = ["did not converge"] * (not summary["converged"])
     doubts += ["is poor" for warning in summary["warnings"] if warning["code"] == "poor-fit"][:1]
     message = f"the fit of the standard in {source} {' and '.join(doubts)}."
