@@ -16,7 +16,7 @@ from texdebye.models.numerics.arrays import Array, Indices, Values
 from texdebye.models.pairs.classes import DistanceClasses
 from texdebye.models.pairs.continuum import Continuum, Radial
 from texdebye.models.pairs.far.lines import Lines
-from texdebye.models.pairs.listings import stack_vectors
+from texdebye.models.pairs.listings import stack_offsets, stack_vectors
 from texdebye.models.pairs.route import USUAL, Route, choose_route, support
 from texdebye.models.pairs.state import BUDGET, Part, Request, State, View, fading
 from texdebye.models.pairs.vectors import Offsets, VectorList, distinct_offsets, list_vectors
@@ -189,14 +189,14 @@ class Ensemble:
     @cached_property
     def _offsets(self) -> Offsets:
         motif = self.motif
+        if self.stacking is not None:  # for the count alone: a list has the places that it needs
+            return stack_offsets(motif, self.stacking.places(12)[0], self.rotations)
         return distinct_offsets(motif.fractional, motif.species, self.rotations, self.translations)
 
     @cached_property
     def _vectors_a_cell(self) -> float:
-        if self.stacking is None:
-            return sum(1 / len(stabiliser) for stabiliser in self._offsets.stabilisers)
-        places = len(self.stacking.places(12)[0])
-        return len(self.motif.species) ** 2 * places / self._laue_order
+        count = sum(1 / len(stabiliser) for stabiliser in self._offsets.stabilisers)
+        return count / 2 if self.stacking else count
 
     def _listing(self, state: State, radius: float) -> _Listing:
         solid, lattice = state.solid, state.lattice
@@ -221,7 +221,8 @@ class Ensemble:
             normal = np.linalg.inv(lattice)[:, 2]
             layers = int(min(radius * np.linalg.norm(normal), extent @ abs(normal))) + 2
             places, follow = self.stacking.places(layers)
-            vectors = stack_vectors(self.motif, places, follow, self.rotations, lattice, bounds)
+            offsets = stack_offsets(self.motif, places, self.rotations)
+            vectors = stack_vectors(offsets, follow, lattice, bounds)
         if not len(vectors):
             raise InputError("the particles hold no pair of atoms", "Enlarge them; sizes are in Å.")
         self._listings.insert(0, _Listing(vectors, follow, lattice, extent, radius, whole))

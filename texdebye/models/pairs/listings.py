@@ -8,37 +8,34 @@ from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.pairs.classes import COINCIDENT, pair_index
 from texdebye.models.pairs.vectors import Offsets, VectorList, list_vectors
 
-_IDENTITY = np.eye(3, dtype=np.int64)[None]
-_IN_PLANE_RANKING = np.array([1.0, np.pi / 7, 0.0])
-_TIE = 2e-3  # of a cell, since coordinates such as 0.3333 are rounded
+_SAME = 1e-3  # of a cell, since coordinates such as 0.3333 are rounded
 
 
-def stack_vectors(
-    motif: Motif, places: Array, follow: Indices, rotations: Indices, lattice: Array, bounds: Array
-) -> VectorList:
-    """From each atom of a layer to those of itself and the layers above, at every one of `places`.
+def stack_offsets(motif: Motif, places: Array, rotations: Indices) -> Offsets:
+    """From each atom of a layer to each of another, which lies at any one of `places`.
 
-    Vectors that the mean stack's `rotations` make equal are listed once.
+    `rotations` are those of the mean stack.
     """
     first, second, place = np.indices((len(motif.species),) * 2 + (len(places),)).reshape(3, -1)
     gaps = motif.fractional[second] - motif.fractional[first] + places[place]
     gaps[:, :2] -= gaps[:, :2].round()
-    pair = pair_index(motif.species[first], motif.species[second])
-    ends = np.c_[first, second]
-    offsets = Offsets(gaps, pair, np.ones(len(gaps)), [_IDENTITY] * len(gaps), ends, place)
-    listed = list_vectors(offsets, lattice, bounds)
-    layer, at = listed.rows[:, 2], place[listed.offset]
-    possible = (layer >= _first_layers(follow)[at]) & ((layer > 0) | (at == 0))
-    rows, offset = listed.rows[possible].astype(np.float32), listed.offset[possible]
-
     turns = np.unique(np.r_[rotations, -rotations], axis=0)
     turns = turns[(turns[:, 2] == [0, 0, 1]).all(axis=1)]  # those that keep each layer
-    fractional = rows[:, :3] + gaps[offset]
-    ranks = np.array([fractional @ (turn.T @ _IN_PLANE_RANKING) for turn in turns])
-    best = ranks.max(axis=0) - _TIE
-    rows[:, 3] = np.where(rows[:, 2] > 0, 2, 1) * len(turns) / (ranks > best).sum(axis=0)
-    kept = fractional @ _IN_PLANE_RANKING > best
-    return VectorList(offsets, rows[kept], offset[kept])
+    moves = np.einsum("tij,nj->nti", turns, gaps) - gaps[:, None]
+    stabilisers = [turns[kept] for kept in abs(moves - moves.round()).max(axis=2) < _SAME]
+    pair = pair_index(motif.species[first], motif.species[second])
+    return Offsets(gaps, pair, np.ones(len(gaps)), stabilisers, np.c_[first, second], place)
+
+
+def stack_vectors(offsets: Offsets, follow: Indices, lattice: Array, bounds: Array) -> VectorList:
+    """Those within a layer, and those to the layers above, which also stand for the ones below."""
+    assert offsets.places is not None
+    listed = list_vectors(offsets, lattice, bounds)
+    layer, at = listed.rows[:, 2], offsets.places[listed.offset]
+    possible = (layer >= _first_layers(follow)[at]) & ((layer > 0) | (at == 0))
+    rows = listed.rows[possible]
+    rows[rows[:, 2] > 0, 3] *= 2
+    return VectorList(offsets, rows, listed.offset[possible])
 
 
 def _first_layers(follow: Indices) -> Indices:

@@ -10,7 +10,6 @@ from texdebye.models.numerics.arrays import Array, Columns, Values
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.far.sums import FarSums
-from texdebye.models.pairs.route import Route
 from texdebye.models.pairs.state import BUDGET, Request, State, View
 from texdebye.models.pairs.sums import NearSums
 from texdebye.models.pairs.supply import Supply
@@ -81,6 +80,11 @@ class Phase:
         """Ask for this in place of a parameter to get what one order adds to the curve."""
         return f"{self.name}: order {order}"
 
+    @property
+    def far_column(self) -> str:
+        """And for this to get what the reflections add. On the exact route there is none."""
+        return f"{self.name}: far pairs"
+
     def amounts(self, values: Values) -> Array:
         """Atoms of each species, weighted by occupancy."""
         return np.array([kind.count * values[kind.occupancy] for kind in self.species])
@@ -103,11 +107,6 @@ class Phase:
         state = self._state(values, qbroad)
         longest = self.supply.longest(state, view)
         return min(longest + 5 * state.disorder.greatest_variance(longest) ** 0.5, view.blur[1])
-
-    def route(self, values: Values, view: View) -> Route | None:
-        """How an ensemble's pairs are summed. A rigid particle's are all visited."""
-        supply = self.supply
-        return supply.route(self._state(values, ""), view) if isinstance(supply, Ensemble) else None
 
     def radial(
         self, values: Values, probe: Probe, contraction: Array, wanted: Collection[str]
@@ -272,7 +271,11 @@ class Phase:
             relative_factors(np.ones(1)).tobytes(),
         )
         if sums := self._far.get(key, add_up):
-            yield names, sums.at(probe.q) * mean_square(probe.factors)[:, None]
+            table = sums.at(probe.q) * mean_square(probe.factors)[:, None]
+            if self.far_column in wanted:
+                names = [*names, self.far_column]
+                table = np.c_[table, table[:, : len(self.terms)] @ request.contraction]
+            yield names, table
 
 
 def _key(values: Values, names: Iterable[str]) -> tuple[float | None, ...]:
