@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
+from scipy.special import roots_legendre
 
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.pairs.classes import DistanceClasses, pair_members
@@ -14,7 +14,7 @@ from texdebye.models.shapes.solids import ROUND, Solid
 from texdebye.models.texture.harmonics import Harmonics, unit_vectors
 
 Radial = Callable[[Array], Array]
-_RADII, _SHIFTS = 224, 400_000
+_RADII, _SHIFTS = 224, 800_000
 _MIRRORS = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [-1, -1, 1]])
 
 
@@ -53,7 +53,11 @@ class Continuum:
         request, state = self.request, self.request.state
         knee = self.longest if state.solid is None else min(*state.solid.size, self.longest)
         kind = state.solid.kind if state.solid else "sphere"
-        directions, angular = _angular(kind, request.terms, (state.axes.round(9) + 0.0).tobytes())
+        flatness = None
+        if state.solid and self.fringes:  # so many radii would show each ring's own kinks
+            flatness = 2 ** (round(np.log2(state.solid.size[0] / state.solid.size[2])) / 2)
+        axes = (state.axes.round(9) + 0.0).tobytes()
+        directions, angular = _angular(kind, request.terms, axes, flatness)
         count = max(_RADII, min(int(2.5 * self.longest * self.fringes), _SHIFTS // len(directions)))
         radii = knee * np.sinh(np.linspace(0, np.arcsinh(self.longest / knee), count))
         shifts = (radii[:, None, None] * directions).reshape(-1, 3)
@@ -73,15 +77,24 @@ class Continuum:
 
 
 @lru_cache(maxsize=8)
-def _angular(kind: str, terms: Harmonics, axes: bytes) -> tuple[Array, Array]:
-    """Directions in one octant, as every solid has three mirrors, and the terms' shares there."""
+def _angular(
+    kind: str, terms: Harmonics, axes: bytes, flatness: float | None
+) -> tuple[Array, Array]:
+    """Directions in one octant, as every solid has three mirrors, and the terms' shares there.
+
+    With a `flatness` there are more rings, which crowd towards the solid's long directions.
+    """
     if kind == "sphere":
         return np.array([[0.0, 0.0, 1.0]]), np.eye(1, len(terms))
     order = int(terms.orders[-1])
     rings = max(128, order) if kind in ROUND else max(48, order // 2)
     turns = order // 4 + 1 if kind in ROUND else max(24, order // 4 + 1)
-    nodes, weights = leggauss(rings)
+    rings *= 1 if flatness is None else 3 if kind in ROUND else 2
+    nodes, weights = roots_legendre(rings)
     polar = (nodes + 1) * np.pi / 4
+    if flatness is not None:
+        weights = weights / (np.cos(polar) ** 2 + (flatness * np.sin(polar)) ** 2)
+        polar = np.arctan(flatness * np.tan(polar))
     directions = unit_vectors(polar[:, None], (np.arange(turns) + 0.5) * np.pi / (2 * turns))
     shares = np.repeat(weights * np.sin(polar), turns)
     images = (directions[:, None] * _MIRRORS).reshape(-1, 3) @ np.frombuffer(axes).reshape(3, 3)

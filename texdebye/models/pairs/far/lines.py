@@ -43,6 +43,7 @@ class Lines:
     def _list(self, lattice: Array, high: float, pieces: int) -> tuple[Array, Array]:
         scale = np.array([1, 1, pieces])
         hkl = reflections(lattice * scale[:, None], high)[0] / scale
+        hkl = hkl[abs(hkl).max(axis=1) > 0.45]  # about the origin, the continuum stands in
         turns = np.unique(np.r_[self.rotations, -self.rotations], axis=0)
         own, ties = np.rint(hkl * scale) @ _RANKING, np.zeros(len(hkl))
         for turn in turns:  # keep the highest of each set
