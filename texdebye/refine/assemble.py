@@ -18,6 +18,7 @@ from texdebye.models.numerics.arrays import VALUE, Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.building.species import B_PER_U
 from texdebye.refine.diagnosis import fit_notices, is_poor, job_notices
+from texdebye.refine.finishing import routes
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.objective import chi_square
 from texdebye.refine.phase_results import derive, phase_result, refined_structure
@@ -61,6 +62,7 @@ class Findings:
     fit: Minimiser
     order_tables: dict[str, list[OrderTrial]] = field(default_factory=dict)
     start: dict[str, float] = field(default_factory=dict)  # where it was not the job's
+    routes: dict[str, str] = field(default_factory=dict)
     uncertainty: Uncertainty | None = None
     untextured: Minimiser | None = None
     posterior: Posterior | None = None
@@ -114,6 +116,7 @@ def assemble(found: Findings, seconds: float) -> FitRecord:
                 values,
                 uncertainty,
                 textures[name],
+                found.routes.get(name) or routes(problem, values)[name],
             )
             for name, phase in problem.phases.items()
         },

@@ -79,6 +79,14 @@ def fit_notices(
         yield Notice("nothing-refined", "Nothing varies. Add 'refine', such as [scale, texture].")
     if uncertainty and uncertainty.undetermined:
         yield _undetermined(problem, uncertainty)
+    for name in problem.free if uncertainty else ():
+        is_size = problem.table.entries[name].role.group == "size"
+        if is_size and uncertainty and (bound := uncertainty.lower_bound(name)):
+            message = (
+                f"The data bound {name} from below only: it exceeds {bound:.3g} Å (at two σ), and "
+                "could be endless. Quote that bound, not the value."
+            )
+            yield Notice("size-lower-bound", message, (name,))
     yield from crystal_notices(fit, uncertainty)
     for constraint in fit.positivity:
         if constraint.is_active(values):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -13,6 +14,7 @@ from texdebye.models.numerics.arrays import Values
 from texdebye.refine.assemble import Findings, assemble, plain_curves
 from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.diagnosis import job_notices
+from texdebye.refine.finishing import finish, routes
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.orders import choose_orders, fit_untextured
 from texdebye.refine.posterior import require_emcee, sample_posterior
@@ -39,7 +41,11 @@ def _thread_pools() -> ThreadpoolController:
 def simulate_problem(problem: Problem) -> tuple[dict[str, Curves], list[Notice]]:
     problem.table.idle_groups()
     values = problem.stated_values()
-    curves = {d.name: plain_curves(d, problem.curve(d, values)) for d in problem.datasets}
+    taken = routes(problem, values)
+    curves = {
+        d.name: replace(plain_curves(d, problem.curve(d, values)), routes=taken)
+        for d in problem.datasets
+    }
     return curves, list(job_notices(problem, values))
 
 
@@ -67,6 +73,7 @@ def fit_inputs(
     try:
         found = Findings(*choose_orders(job, inputs, supplies, minimiser), dict(start or {}))
         best, options = found.fit, job.spec.options
+        found.routes = finish(best)
         if best.problem.free:
             found.uncertainty = estimate(best.objective(best.problem.free), best.values)
         if options.compare_untextured and any(

@@ -55,6 +55,11 @@ class Minimiser:
         else:
             self._solve_linear(free, coarse=False)
         self._enter(f"all {len(free)} parameters", 0.8)
+        self.settle(rough)
+
+    def settle(self, rough: bool = False) -> None:
+        """Descend with everything free, until no constraint needs tightening."""
+        free = self.problem.free
         self.converged = not free
         points = sum(d.points / d.oversampling for d in self.problem.datasets)
         tolerance, budget = _FINE / points, self.problem.job.spec.options.max_evaluations
@@ -62,14 +67,14 @@ class Minimiser:
             tolerance, budget = max(30 * tolerance, _ROUGH / 3), _ROUGH_EVALUATIONS // 2
         for _ in range(0 if not free else 1 if rough else _ROUNDS):
             objective, self.refusal = self.objective(self.problem.free), None
-            slack = 1.0 if rough else self._widening()
+            slack = 1.0 if rough else self.widening()
             ended, held = self._descend(objective, slack * tolerance, budget)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
             tightened += [penalty.tighten(self.values) for penalty in self.penalties]
             drift = np.divide(objective.noise, noise_levels(self.problem, self.values))
             # One level only scales the weak terms; several also weigh the datasets.
             settled = drift.max() < 3 and np.ptp(np.log(drift)) < 0.05
-            settled = settled and slack < 3 * self._widening()
+            settled = settled and slack < 3 * self.widening()
             self.converged = ended and not held and not any(tightened)
             if not rough and (moved := self.problem.rebalance(self.values)):
                 self.values, self.converged = moved, False
@@ -125,7 +130,7 @@ class Minimiser:
         seen = any(d.model.sample.small_angle and d.q[0] < end for d in self.problem.datasets)
         return end if seen else 0.0
 
-    def _widening(self) -> float:
+    def widening(self) -> float:
         """Roughly the factor by which runs in the residuals widen the variances."""
         statistic = max(
             durbin_watson(

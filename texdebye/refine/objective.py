@@ -58,11 +58,9 @@ class Objective:
         )
 
     def residual(self, values: Values) -> Array:
-        x = np.array([values[name] for name in self.free])
-        centres, holds = self._anchor
         penalties = [constraint.residual(values) for constraint in self.positivity]
         penalties += [penalty.residual(values) for penalty in self.penalties]
-        return np.concatenate([*self.data_residuals(values), *penalties, holds * (x - centres)])
+        return np.concatenate([*self.data_residuals(values), *penalties, self._pulls(values)[0]])
 
     def jacobian(self, values: Values) -> Array:
         penalties = [
@@ -71,7 +69,9 @@ class Objective:
             for c in self.positivity
         ]
         penalties += [self.penalty_jacobian(penalty, values) for penalty in self.penalties]
-        return np.concatenate([*self.data_jacobians(values), *penalties, np.diag(self._anchor[1])])
+        return np.concatenate(
+            [*self.data_jacobians(values), *penalties, np.diag(self._pulls(values)[1])]
+        )
 
     def penalty_jacobian(self, penalty: Penalty, values: Values) -> Array:
         return penalty.slopes(values) @ self.problem.tie_slopes(
@@ -100,6 +100,16 @@ class Objective:
             weighting(dataset, noise, self.coarse, self.lowest_q)
             for dataset, noise in zip(self.problem.datasets, self.noise, strict=True)
         ]
+
+    def _pulls(self, values: Values) -> tuple[Array, Array]:
+        """The anchor's residuals and their slopes. A size may be many times off: its log counts."""
+        x, (centres, holds) = np.array([values[name] for name in self.free]), self._anchor
+        pulls, slopes = holds * (x - centres), holds.copy()
+        for index, name in enumerate(self.free):
+            if self.problem.table.entries[name].role.group == "size":
+                pulls[index] = np.log(x[index] / centres[index]) / _ANCHOR
+                slopes[index] = 1 / (_ANCHOR * x[index])
+        return pulls, slopes
 
     @cached_property
     def _anchor(self) -> tuple[Array, Array]:

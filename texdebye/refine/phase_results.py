@@ -58,6 +58,7 @@ def phase_result(
     values: Values,
     uncertainty: Uncertainty | None,
     texture: TextureResult | None,
+    route: str,
 ) -> PhaseResult:
     name, supply = phase.model.name, phase.model.supply
     structure, lattice = refined_structure(phase, values), phase.lattice(values)
@@ -88,6 +89,7 @@ def phase_result(
         else None,
         fraction=fraction,
         texture=texture,
+        route=route,
         crystal=crystal_result(phase, values, uncertainty),
     )
 
@@ -108,7 +110,10 @@ def _shape(ensemble: Ensemble, values: Values, uncertainty: Uncertainty | None) 
             for unit, (value, error) in zip(("Å", "Å", ""), found, strict=False)
         )
         dimensions[name.split(".")[-1]] = SizeResult(
-            volume_mean=volume, number_mean=number, spread=spread
+            volume_mean=volume,
+            number_mean=number,
+            spread=spread,
+            lower_bound=uncertainty.lower_bound(name) if uncertainty else None,
         )
     return ShapeResult(
         kind=shape.kind,

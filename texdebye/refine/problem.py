@@ -8,6 +8,8 @@ import numpy as np
 
 from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
+from texdebye.models.pairs.route import DRAFT
+from texdebye.models.pairs.state import BUDGET
 from texdebye.models.texture.coefficients import FreeTexture
 from texdebye.refine.building import roles
 from texdebye.refine.building.datasets import BuiltDataset, DatasetBuilder
@@ -37,6 +39,7 @@ class Problem:
         self.job, self.inputs = job, inputs or read_inputs(job)
         self.table = table = ParameterTable(job)
         self.held = 0  # parameters that another fit of these data has refined
+        self.corrections: dict[str, Array] = {}  # by dataset; see `correct`
         self.phases: dict[str, BuiltPhase] = {}
         supplies = {} if supplies is None else supplies
         for name, spec in job.spec.phases.items():
@@ -78,8 +81,8 @@ class Problem:
         return self.ties.apply({name: entry.value for name, entry in self.table.entries.items()})
 
     def starting_values(self) -> dict[str, float]:
-        """As stated, but with free parameters moved off a zero at which they have no slope."""
-        values = self.stated_values()
+        """As stated, but on the draft route, and off any zero at which a free one has no slope."""
+        values = self.stated_values() | {BUDGET: DRAFT}
         for name in self.free:
             entry = self.table.entries[name]
             if values[name] == 0 and entry.role.nudge:
@@ -99,7 +102,16 @@ class Problem:
 
     def columns(self, dataset: BuiltDataset, values: Values, wanted: Sequence[str] = ()) -> Columns:
         with self.job.at("datasets", dataset.name):
-            return dataset.columns(values, wanted)
+            columns = dataset.columns(values, wanted)
+        if dataset.name in self.corrections:
+            return columns | {VALUE: columns[VALUE] + self.corrections[dataset.name]}
+        return columns
+
+    def correct(self, draft: Values, better: Values) -> None:
+        """From now on, add to every curve what it gains between these two routes."""
+        self.corrections = {
+            d.name: self.curve(d, better) - self.curve(d, draft) for d in self.datasets
+        }
 
     def curve(self, dataset: BuiltDataset, values: Values) -> Array:
         return self.columns(dataset, values)[VALUE]
@@ -147,6 +159,7 @@ class Problem:
     def untextured(self) -> "Problem":
         """The same with every texture switched off. It shares this one's pairs and profile."""
         plain = copy(self)
+        plain.corrections = {}
         models = {
             n: replace(p.model, texture=FreeTexture(p.model.terms)) for n, p in self.phases.items()
         }

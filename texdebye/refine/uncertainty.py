@@ -14,6 +14,7 @@ _IGNORANCE = 30.0  # spans: the error of a combination of which the data say not
 _LOOSE = 0.5  # spans: an error past which a value is of no use
 _LOOSE_TEXTURE = 0.3  # the same, which is an r.m.s. axis density of 0.3 times random
 _SINGULAR = 1e-6  # below this, a singular value is the error of a numerical derivative
+_SMALLEST = 10.0  # Å: a size below this is no bound worth the name
 _BAND = 5.0  # the σ, in cosine modes, over which the noise's spectrum is averaged
 
 
@@ -41,6 +42,14 @@ class Uncertainty:
         return [
             n for n, alone in zip(self.objective.free, loose, strict=True) if alone or n in named
         ]
+
+    def lower_bound(self, size: str) -> float | None:
+        """In Å, at two σ, if the data also allow an endless size. Curves are linear in 1 / size."""
+        if size not in self.objective.free:
+            return None
+        value, error = self.values[size], self.errors[self.objective.free.index(size)]
+        bound = float(value / (1 + 2 * error / value))
+        return bound if 2 * error > value and bound > _SMALLEST else None
 
     def combinations(self) -> list[dict[str, float]]:
         """Changes of several parameters together that the data hardly see, loosest first."""
@@ -90,13 +99,16 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     """
     problem = objective.problem
     spans = np.array([problem.span(name, values) for name in objective.free])
+    # Of a size, it is the inverse that has a range.
+    is_size = [problem.table.entries[name].role.group == "size" for name in objective.free]
+    ranges = spans * np.where(is_size, np.maximum(spans / _SMALLEST, 1), 1)
     blocks = objective.data_jacobians(values, central=True)
     held = [objective.penalty_jacobian(p, values) for p in objective.penalties if not p.barrier]
     jacobian = np.concatenate([*blocks, *held])
     sizes = np.linalg.norm(jacobian, axis=0) + 1e-300
     left, strengths, right = np.linalg.svd(jacobian / sizes, full_matrices=False)
     left = left * (strengths > _SINGULAR)
-    square = (strengths * (strengths > _SINGULAR))[:, None] * right * (sizes * spans)
+    square = (strengths * (strengths > _SINGULAR))[:, None] * right * (sizes * ranges)
     inner, strengths, right = np.linalg.svd(square)
     left, strengths = left @ inner, np.r_[strengths, np.zeros(len(spans) - len(strengths))]
     left = np.pad(left, ((0, 0), (0, len(spans) - left.shape[1])))
@@ -120,7 +132,7 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     inverse = right.T / (strengths**2 + prior)
     middle = scatter * np.outer(strengths, strengths) + prior * np.eye(len(spans))
     return Uncertainty(
-        objective, values, inverse @ middle @ inverse.T * np.outer(spans, spans), spans
+        objective, values, inverse @ middle @ inverse.T * np.outer(ranges, ranges), spans
     )
 
 

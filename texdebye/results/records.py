@@ -112,6 +112,7 @@ class SizeResult(Record):
     volume_mean: Estimate
     number_mean: Estimate
     spread: Estimate
+    lower_bound: float | None = None  # Å, at two σ, where the data would also allow an endless size
 
 
 class ShapeResult(Record):
@@ -179,6 +180,7 @@ class PhaseResult(Record):
     fraction: Estimate | None
     texture: TextureResult | None
     crystal: CrystalResult | None = None
+    route: str = "exact"  # or 'quick', if reflections stand for the far pairs of the final curves
 
 
 class Comparison(Record):
@@ -251,6 +253,7 @@ class Curves:
     azimuths: Array | None = None
     scans: tuple[str, ...] | None = None  # the name of each row's scan
     wavelength: float | None = None  # Å; the mean, if it is known
+    routes: dict[str, str] = field(default_factory=dict)  # of a simulation, by phase
 
     @property
     def texture_removed(self) -> Array:
