@@ -20,6 +20,10 @@ def main(runs=400, choices=40):
         picks = [honesty.chosen_orders(kind, order, choices).count(order) for order in (0, 4, 6)]
         spread = f"{shares.min():.0%} to {shares.max():.0%}"
         rows.append((label, f"{shares.mean():.1%}", spread, *(f"{n} of {choices}" for n in picks)))
+    shares = np.array(list(honesty.sheet_coverage(runs).values()))
+    found = [fit.phases["p"].texture.order for fit in honesty.sheet_fits("auto", choices)]
+    spread, picked = f"{shares.min():.0%} to {shares.max():.0%}", f"{found.count(4)} of {choices}"
+    rows.append(("I(Q) of a sheet, 7 scans", f"{shares.mean():.1%}", spread, "", picked, ""))
     heads = (f"truth within 1σ, {runs} runs", "by parameter", "order 0 found", "order 4", "order 6")
     harness.print_table(("simulated data", *heads), rows)
 
