@@ -80,7 +80,7 @@ SHEET_SCANS = [(0, 0), (45, 0), (45, 90), (60, 45), (85, 0), (85, 45), (85, 90)]
 def _sheet_curves(coefficients):
     texture = {"order": 4, "sample_symmetry": "mmm", "coefficients": dict(coefficients)}
     scans = [{"kind": "iq", "geometry": {"tilt": t, "rotation": r}} for t, r in SHEET_SCANS]
-    return [(s, *curve(SHEET | {"texture": texture}, grid=[1.5, 8, 0.05], **s)) for s in scans]
+    return [(s, *curve(SHEET | {"texture": texture}, grid=[1.5, 8.5, 0.05], **s)) for s in scans]
 
 
 def sheet_datasets(seed, coefficients=SHEET_TEXTURE):

@@ -7,11 +7,12 @@ import numpy as np
 from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.texture.axis import AXIS_ANGLES
-from texdebye.models.texture.coefficients import FibreTexture
+from texdebye.models.texture.coefficients import LEAST_FIBRE_ORDER, FibreTexture
 from texdebye.refine.building.fibres import FibreDetail
 from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.building.textures import Detail, orders_within_limits
 from texdebye.refine.diagnosis import ran_far
+from texdebye.refine.fringes import hop_fringes
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem, Supplies
 from texdebye.refine.selection import criteria, overall_rw, score
@@ -22,6 +23,7 @@ Start = Callable[[Problem, Values, str], Minimiser]  # from earlier values, unde
 _LOOK_AHEAD = 3  # orders tried past the best, as a weak one may lie between strong ones
 _WIDE_LOOK_AHEAD = 2  # with no axis, where each order has many terms
 _FIBRE_ROUNDS = 6
+_FIBRE_RISE = 4  # at most, in a round: a fit at too low an order overstates the sharpness
 _TURN = 0.02  # radians × order: how far a refined cell may turn a fibre from where its terms are
 _problem: Callable[..., Problem] = Problem
 
@@ -39,17 +41,27 @@ def choose_orders(
     supplies = {} if supplies is None else supplies
 
     def follow_fibres(fit: Minimiser) -> Minimiser:
+        steady = False
         for _ in range(_FIBRE_ROUNDS):
-            if not (needs := _fibre_needs(fit.problem, fit.values)):
+            if not (needs := _fibre_needs(fit.problem, fit.values, _FIBRE_RISE)):
                 break
             details.update(needs)
+            rises = any(n.order > _order(fit.problem, name) for name, n in needs.items())
             label = f"Order {max(need.order for need in needs.values())}"
-            fit, _ = _best_of(_problem(job, inputs, details, supplies), fit, False, label, start)
+            problem = _problem(job, inputs, details, supplies)
+            fit, steady = _best_of(problem, fit, steady or not rises, label, start)
         return fit
 
     best = start(_problem(job, inputs, details, supplies), {}, "Refining")
     best.problem.check_fit()
+    if any(isinstance(p.model.texture, FibreTexture) for p in best.problem.phases.values()):
+        supplies = dict(supplies)  # what follows is made for this fit's cell, and not worth keeping
+    if needs := _fibre_needs(best.problem, best.values, np.inf):  # a start from an earlier fit
+        details.update(needs)
+        best = start(_problem(job, inputs, details, supplies), {}, "Refining")
     best.run()
+    if not limits:
+        hop_fringes(best)
     best, tables = follow_fibres(best), {}
     for name, limit in limits.items():
         phase = best.problem.phases[name]
@@ -99,6 +111,7 @@ def _best_of(
     """
     onward = start(problem, last.values, label)
     onward.run(staged=False)
+    hop_fringes(onward)
     groups = {problem.table.entries[name].role.group for name in problem.free}
     if steady or not groups & {"cell", "size"}:
         return onward, True
@@ -110,18 +123,23 @@ def _best_of(
     return onward if first <= second else afresh, abs(first - second) < 1 and not astray
 
 
-def _fibre_needs(problem: Problem, values: Values) -> dict[str, FibreDetail]:
+def _fibre_needs(problem: Problem, values: Values, rise: float) -> dict[str, FibreDetail]:
     """For each phase whose fibres have grown too sharp for their terms, or turned with the cell."""
     needs = {}
     for name, phase in problem.phases.items():
         texture, spec = phase.model.texture, problem.job.spec.phases[name].texture
         if not isinstance(texture, FibreTexture) or spec is None:
             continue
-        order, normals = int(texture.terms.orders[-1]), texture.normals(phase.lattice(values))
-        needed = order if spec.order is not None else max(order, texture.order_to_use(values))
+        order, normals = _order(problem, name), texture.normals(phase.lattice(values))
+        needed = order if spec.order is not None else texture.order_to_use(values)
+        needed = int(min(max(needed, order), rise * max(order, LEAST_FIBRE_ORDER)))
         if needed > order or texture.turned_by(normals) * order > _TURN:
             needs[name] = FibreDetail(needed, tuple(map(tuple, normals.tolist())))
     return needs
+
+
+def _order(problem: Problem, phase: str) -> int:
+    return int(problem.phases[phase].model.terms.orders[-1])
 
 
 def _name_axes_plainly(fit: Minimiser) -> None:

@@ -47,8 +47,8 @@ end
 function f = even_odf(turns, terms, to_mtex, frame)
   % f(g) is the sum over l of 2l + 1 times the mean over h of the part l of P(h, g h).
   count = size(turns, 3);
-  f = zeros(count, 1);
-  for l = unique(terms(:, 1))'
+  f = ones(count, 1);
+  for l = unique(terms(terms(:, 1) > 0, 1))'
     own = terms(terms(:, 1) == l, :);
     z = full(sparse(own(:, 2) + l + 1, own(:, 3) + l + 1, own(:, 4), 2 * l + 1, 2 * l + 1));
     [h, weights] = sphere_rule(l + 1);

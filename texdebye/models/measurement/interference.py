@@ -24,7 +24,7 @@ def strained_view(view: View, phase: Phase, values: Values) -> View:
     """With room for a macrostrain to move Q, in the steps of 9 % that views come in."""
     if (strain := macrostrain.components(phase.name, values)) is None:
         return view
-    largest = abs(macrostrain.principal_strains(strain)).max() + 0.01
+    largest = min(abs(strain).sum() + 0.01, 0.9)
     room = 2 ** (np.ceil(-8 * np.log2(1 - largest)) / 8)
     return replace(view, q_min=view.q_min / room, q_max=view.q_max * room)
 
@@ -84,13 +84,19 @@ class Interference:
         """Enough for the texture's waves, and for the peaks that the strain moves along a range."""
         phase, probe = self.phase, self.probe
         order = int(phase.texture.products.orders[-1])
-        reach = phase.longest(self.values, probe.view, probe.qbroad) or probe.view.resolved
-        swing = probe.q.max() * np.ptp(macrostrain.principal_strains(strain))
-        waves = min(swing * min(reach, 1e9), _MOST_WAVES)
+        geometry, ends = sight.geometry, np.linspace(sight.theta.min(), sight.theta.max(), 3)
+        trials, _ = geometry.nodes(16, sight.offset, 1e-3)
+        below, above = (
+            macrostrain.shapes(np.reshape([geometry.directions(ends, e) for e in etas], (-1, 3)))
+            for etas in (trials - 1e-3, trials + 1e-3)
+        )
+        pace = 1.1 * abs((above - below) @ strain).max() / 2e-3  # of the strain, for each radian
+        reach = phase.longest(self.values, probe.view, probe.qbroad)
+        waves = min(probe.q.max() * pace * reach, _MOST_WAVES)
         if isinstance(phase.supply, Particle):
-            return sight.geometry.nodes(order + waves + 9 * waves ** (1 / 3), sight.offset)
+            return geometry.nodes(order + waves + 9 * waves ** (1 / 3), sight.offset)
         # An ensemble's longest pairs have next to no weight.
-        return sight.geometry.nodes(order + waves / 2 + 4 * waves ** (1 / 3), sight.offset, 1e-3)
+        return geometry.nodes(order + waves / 2 + 4 * waves ** (1 / 3), sight.offset, 1e-3)
 
     def _strained(self, sight: Sight, etas: Array, weights: Array, strain: Array) -> Columns:
         """The pair sum is read at Q (1 + ε) for every node and row, with f at Q."""

@@ -30,11 +30,3 @@ def shapes(directions: Array) -> Array:
     """The strain along each unit vector (rows) for a unit of each component."""
     x, y, z = directions.T
     return np.stack([(3 * z**2 - 1) / 2, x**2 - y**2, 2 * x * y, 2 * x * z, 2 * y * z], -1)
-
-
-def principal_strains(strain: Array) -> Array:
-    """In rising order."""
-    axial, planar, xy, xz, yz = strain
-    return np.linalg.eigvalsh(
-        [[planar - axial / 2, xy, xz], [xy, -planar - axial / 2, yz], [xz, yz, axial]]
-    )
