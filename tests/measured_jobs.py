@@ -7,6 +7,7 @@ STRUCTURES = {
     "Ni": ("F m -3 m", 3.507, 3.507, 90, ["Ni Ni 0 0 0"]),
     "CeO2": ("F m -3 m", 5.4116, 5.4116, 90, ["Ce Ce 0 0 0", "O O 0.25 0.25 0.25"]),
     "ZnO": ("P 63 m c", 3.265, 5.185, 120, ["Zn Zn 0.3333 0.6667 0", "O O 0.3333 0.6667 0.382"]),
+    "graphite": ("P 63/m m c", 2.46, 6.9, 120, ["C1 C 0 0 0.25", "C2 C 0.33333 0.66667 0.25"]),
     "brucite": ("P -3 m 1", 3.148, 4.769, 120, ["Mg Mg 0 0 0", "O O 0.3333 0.6667 0.2203"]),
 }
 JOBS = {
@@ -125,6 +126,33 @@ refine: [scale, background, texture, cell, zero, u_iso]
 }
 JOBS["pt-spread"] = JOBS["pt"].replace("size,", "size, spread,")
 JOBS["zno-order-12"] = JOBS["zno"].replace("order: 6, symmetry: inf/m", "order: 12")
+JOBS["ceria-asymmetry"] = JOBS["ceria"].replace("range:", "profile: {asymmetry: 0.01}\n    range:")
+JOBS["ceria-lab"] = """
+phases:
+  p: {structure: CeO2.cif, shape: bulk}
+datasets:
+  d:
+    file: DATA/../measured/ceria/standard.xy
+    kind: two-theta
+    wavelength: CuKa
+    geometry: bragg-brentano
+    polarisation: {monochromator: 26.6}
+    profile: {asymmetry: 0.03, eta_slope: 0}
+    background: {chebyshev: 6}
+refine: [scale, background, cell, zero, displacement, u_iso, profile]
+"""
+JOBS["pt-sq-carbon"] = (
+    JOBS["pt-sq"]
+    .replace("cell, size,", "p.a, size, p.spread, p.strain, p.delta2, fraction,")
+    .replace(
+        "datasets:",
+        """  carbon:
+    structure: graphite.cif
+    shape: {kind: sphere, diameter: {value: 10, vary: false}}
+    u_iso: {value: 0.01, vary: false}
+datasets:""",
+    )
+)
 
 
 def write_job(name, folder, data):

@@ -54,6 +54,12 @@ def test_platinum_on_carbon_from_counts(fit):
     assert 23 < value["p.diameter"] < 34  # by Scherrer and by small-angle scattering
 
 
+def test_the_carbon_explains_what_a_resolution_cannot(fit):
+    _, value, data = fit("pt-sq-carbon")
+    assert data.rw < 0.1
+    assert value["p.fraction"] == approx(0.49, abs=0.03)
+
+
 def test_platinum_on_carbon_s(fit):
     _, value, data = fit("pt-sq")
     assert data.rw < 0.2
