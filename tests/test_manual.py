@@ -6,14 +6,13 @@ import shutil
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 from samples import codes
 from typer.main import get_command
 from typer.testing import CliRunner
 
 import texdebye
 from texdebye.cli import app
-from texdebye.job import schema
+from texdebye.job.schema.whole import JobSpec
 from texdebye.refine.building.roles import GROUPS
 
 ROOT = Path(__file__).parents[1]
@@ -101,7 +100,8 @@ def test_python():
     assert Path("gold-fit/report.html").exists()
 
 
-def test_a_series():
+def test_a_series(monkeypatch):
+    monkeypatch.setenv("TEXDEBYE_THREADS", "1")  # one worker to start
     command("texdebye example zno-film .")
     Path("ramp").mkdir()
     for name in ("t0.xye", "t1.xye"):
@@ -113,10 +113,10 @@ def test_a_series():
 
 
 def test_every_key_group_command_and_public_name_is_documented():
-    sections = [
-        s for s in vars(schema).values() if isinstance(s, type) and issubclass(s, BaseModel)
-    ]
-    keys = {key for section in sections for key in section.model_fields} - {"every", "amount"}
+    whole = JobSpec.model_json_schema()
+    keys = {key for part in [whole, *whole["$defs"].values()] for key in part.get("properties", ())}
+    keys -= {"*", "amount"}
+    assert "geometry" in keys
     assert not [key for key in keys | set(GROUPS) if f"`{key}`" not in text_of("reference.md")]
     commands = text_of("reference.md") + text_of("series.md")
     for name, found in get_command(app).commands.items():
