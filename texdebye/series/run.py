@@ -144,7 +144,7 @@ class Run:
             return checksum(data)
         if record := self.store.record(folder):
             # An earlier reader may have found less in the header.
-            then = replace(data, facts={key: data.facts.get(key) for key in record.row.facts})
+            then = replace(data, facts={key: data.facts.get(key, "") for key in record.row.facts})
             is_older = record.release != __version__ and record.data == fingerprint(then)
             if is_older or record.data == first_release.pattern_fingerprint(then):
                 return record.data
