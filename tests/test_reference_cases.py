@@ -19,6 +19,22 @@ def test_simulations(shared, case):
         assert gap(curves.calculated, np.loadtxt(folder / f"{name}.dat")[:, 1]) < tolerance
 
 
+@pytest.mark.parametrize(
+    ("case", "tolerance"), [("full_texture", 1e-6), ("leaning_strained", 1e-4)]
+)
+def test_samples_with_no_upright_axis(shared, case, tolerance):
+    folder = shared / "reference" / "further_cases" / f"simulate_{case}"
+    for name, curves in texdebye.simulate(folder / "job.yaml").items():
+        assert gap(curves.calculated, np.loadtxt(folder / f"{name}.dat")[:, 1]) < tolerance
+
+
+def test_scans_of_a_sheet_whose_length_strays_onto_a_fringe(shared):
+    folder = shared / "reference" / "further_cases" / "fit_full_texture"
+    result = texdebye.fit(folder / "job.yaml")
+    assert max(pulls(result, json.loads((folder / "truth.json").read_text())).values()) < 4
+    assert result.datasets["d"].reduced_chi2 < 1.1 and not result.warnings
+
+
 @pytest.mark.parametrize("case", ["sq_bb", "sq_ds", "sq_fp", "gr_bb"])
 def test_fits(shared, case):
     folder = shared / "reference" / "cases" / f"fit_{case}"

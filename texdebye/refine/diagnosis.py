@@ -1,5 +1,6 @@
 """What the user should know before trusting a fit, in plain words."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -7,12 +8,11 @@ import numpy as np
 from texdebye.errors import Notice
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
-from texdebye.models.texture.coefficients import FibreTexture
-from texdebye.models.texture.density import lowest_directions
 from texdebye.refine.crystal_notices import close_atoms, crystal_notices
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
 from texdebye.refine.resolution import resolution_notices
+from texdebye.refine.texture_notices import density_name, texture_notices
 from texdebye.refine.uncertainty import Uncertainty, runs_together
 from texdebye.results.records import POOR_RW, DatasetResult
 
@@ -24,11 +24,14 @@ _FAR = {
     "positions": 2.0,
 }  # in spans
 _TOO_PRECISE = 2e-3  # relative error of a size, from a model that misses the data
+_MOST_NAMED = 24  # in a message; the warning's `parameters` has them all
 _FAR_SIZE = 4.0
 _FAR_U = 0.15  # Å²
 _HELP = {
     "texture": "lower the texture order, impose a higher symmetry, or add a pattern in a second "
     "geometry or tilt",
+    "no-axis": "impose a higher 'sample_symmetry', or measure where the pole figures have no marks",
+    "macrostrain": "write only the components of the macrostrain that these directions show",
     "positions": "refine fewer positions, or add 'restraints'",
     "u_aniso": "keep light atoms isotropic",
     "size": "fix the size, or tie its dimensions together",
@@ -44,19 +47,7 @@ def job_notices(problem: Problem, values: Values) -> Iterator[Notice]:
         kept = [notice for notice in phase.structure.notices if notice.code != "missing-u"]
         yield from (Notice(notice.code, f"{name}: {notice.message}") for notice in kept)
         yield from close_atoms(phase, values)
-        texture, terms = phase.model.texture, phase.model.terms
-        if isinstance(texture, FibreTexture):
-            order, needed = int(terms.orders[-1]), texture.order_needed(values)
-            if needed > order:
-                message = f"{name}: order {order} blurs so sharp a fibre. Set 'order: {needed}'."
-                yield Notice("order-too-low", message, texture.parameters)
-        elif len(terms) > 1:
-            lowest = lowest_directions(terms, phase.model.coefficients(values))[1][0]
-            if lowest < -0.01:
-                message = (
-                    f"{name}: the axis density falls to {lowest:.2f}. No sample has this texture."
-                )
-                yield Notice("negative-density", message, texture.parameters)
+        yield from texture_notices(phase.model, values)
 
 
 def fit_notices(
@@ -90,7 +81,7 @@ def fit_notices(
     yield from crystal_notices(fit, uncertainty)
     for constraint in fit.positivity:
         if constraint.is_active(values):
-            what = "intensity" if constraint.on_intensity else "axis density"
+            what = "intensity" if constraint.on_intensity else density_name(constraint.phase)
             yield Notice(
                 "positivity-active",
                 f"{constraint.phase.name}: the positivity constraint is active: the data alone "
@@ -154,8 +145,11 @@ def _undetermined(problem: Problem, uncertainty: Uncertainty) -> Notice:
     names = uncertainty.undetermined
     groups = {problem.table.entries[name].role.group for name in names}
     groups |= {"cell"} if groups & {"expansion", "zero", "displacement"} else set()
+    groups |= {"no-axis"} if any(re.search(r"\.[zki]_\w+_n", name) for name in names) else set()
     helps = [advice for group, advice in _HELP.items() if group in groups]
-    message = f"The data do not determine {', '.join(names)}: their values mean little."
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    listed = ", ".join(names[:_MOST_NAMED]) + more
+    message = f"The data do not determine {listed}: their values mean little."
     if together := [parts for parts in uncertainty.combinations() if len(parts) > 1]:
         ratios = " : ".join(f"{share:.2g}" for share in together[0].values())
         message += f" The fit hardly changes if {', '.join(together[0])} move together as {ratios}"

@@ -25,7 +25,6 @@ _WIDE_LOOK_AHEAD = 2  # with no axis, where each order has many terms
 _FIBRE_ROUNDS = 6
 _FIBRE_RISE = 4  # at most, in a round: a fit at too low an order overstates the sharpness
 _TURN = 0.02  # radians × order: how far a refined cell may turn a fibre from where its terms are
-_problem: Callable[..., Problem] = Problem
 
 
 def choose_orders(
@@ -48,17 +47,17 @@ def choose_orders(
             details.update(needs)
             rises = any(n.order > _order(fit.problem, name) for name, n in needs.items())
             label = f"Order {max(need.order for need in needs.values())}"
-            problem = _problem(job, inputs, details, supplies)
+            problem = Problem(job, inputs, details, supplies)
             fit, steady = _best_of(problem, fit, steady or not rises, label, start)
         return fit
 
-    best = start(_problem(job, inputs, details, supplies), {}, "Refining")
+    best = start(Problem(job, inputs, details, supplies), {}, "Refining")
     best.problem.check_fit()
     if any(isinstance(p.model.texture, FibreTexture) for p in best.problem.phases.values()):
         supplies = dict(supplies)  # what follows is made for this fit's cell, and not worth keeping
     if needs := _fibre_needs(best.problem, best.values, np.inf):  # a start from an earlier fit
         details.update(needs)
-        best = start(_problem(job, inputs, details, supplies), {}, "Refining")
+        best = start(Problem(job, inputs, details, supplies), {}, "Refining")
     best.run()
     if not limits:
         hop_fringes(best)
@@ -74,7 +73,7 @@ def choose_orders(
         ):
             if len(fits) - 1 - np.argmin(criteria(scores)) >= look_ahead:
                 break
-            problem = _problem(job, inputs, details | {name: order}, supplies)
+            problem = Problem(job, inputs, details | {name: order}, supplies)
             fits[order], steady = _best_of(
                 problem, fits[max(fits)], steady, f"Order {order}", start
             )

@@ -18,8 +18,9 @@ from texdebye.refine.building.fractions import declare_fractions, move_remainder
 from texdebye.refine.building.inputs import Inputs, read_inputs
 from texdebye.refine.building.parameters import ParameterTable
 from texdebye.refine.building.phases import BuiltPhase, PhaseBuilder
+from texdebye.refine.building.textures import Detail
 
-Supplies = dict[tuple[str, int | None], tuple[BuiltPhase, ParameterTable]]
+Supplies = dict[tuple[str, Detail | None], tuple[BuiltPhase, ParameterTable]]
 _STEP = 1e-5  # of a parameter's span, for the derivatives that are taken by differences
 
 
@@ -33,7 +34,7 @@ class Problem:
         self,
         job: Job,
         inputs: Inputs | None = None,
-        orders: Mapping[str, int] | None = None,
+        orders: Mapping[str, Detail] | None = None,
         supplies: Supplies | None = None,
     ) -> None:
         self.job, self.inputs = job, inputs or read_inputs(job)
