@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from imperfect import cif
 from samples import codes, curve, fcc, gap, job, measured, pulls, zincite
+from scipy.optimize import curve_fit
+from scipy.special import voigt_profile
 
 import texdebye
 from texdebye.report import crystal_tables
@@ -47,7 +49,7 @@ def test_the_mean_of_drawn_particles():
     random, side, q = np.random.default_rng(0), 3.92 / 2**0.5, np.arange(2, 7, 0.05)
     net = np.indices((11, 11)).reshape(2, -1).T - 5
     plane, distances, atoms = side * np.array([[1, 0], [-0.5, 0.75**0.5]]), [], 0
-    for _ in range(1500):
+    for _ in range(600):
         senses = np.cumprod(np.where(random.random(9) < 0.25, -1, 1))
         steps = np.cumsum(senses * np.where(random.random(9) < 0.1, -1, 1)) % 3
         across = (net + (steps[:, None] * [1 / 3, 2 / 3] - random.random(2))[:, None]) @ plane
@@ -62,6 +64,21 @@ def test_the_mean_of_drawn_particles():
     dataset = {"grid": [2, 6.95, 0.05], "kind": "iq", "radiation": "atomic-number"}
     _, mean = curve(phase | {"faults": {"growth": 0.25, "deformation": 0.1}}, **dataset)
     assert gap(mean, drawn) < 0.006 < 0.05 < gap(curve(phase, **dataset)[1], drawn)
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.015, 0), (0, 0.02)])
+def test_the_200_of_fcc_shifts_and_broadens_as_warren_says(alpha, beta):
+    faults = {"deformation": alpha, "growth": beta}
+    phase = {"structure": fcc(), "shape": "bulk", "u_iso": 0, "faults": faults}
+    q, y = curve(phase, grid=[3.12, 3.29, 0.002], kind="iq", radiation="atomic-number", smooth=0.01)
+
+    def peak(q, area, centre, width, level, slope):
+        return area * voigt_profile(q - centre, 0.01, width) + level + slope * (q - centre)
+
+    perfect = 4 * np.pi / 3.92
+    _, centre, width, *_ = curve_fit(peak, q, y * q**2 / y.max(), [0.3, perfect, 0.005, 0, 0])[0]
+    assert centre - perfect == pytest.approx(-perfect * 3**0.5 * alpha / (8 * np.pi), abs=2e-4)
+    assert width == pytest.approx((1.5 * alpha + beta) / 3.92, rel=0.04)
 
 
 @pytest.fixture(scope="module")

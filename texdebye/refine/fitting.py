@@ -14,6 +14,7 @@ from texdebye.models.numerics.arrays import Values
 from texdebye.refine.assemble import Findings, assemble, plain_curves
 from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.diagnosis import job_notices
+from texdebye.refine.exchanges import try_exchanges
 from texdebye.refine.finishing import finish, routes
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.orders import choose_orders, fit_untextured
@@ -73,6 +74,7 @@ def fit_inputs(
     try:
         found = Findings(*choose_orders(job, inputs, supplies, minimiser), dict(start or {}))
         best, options = found.fit, job.spec.options
+        found.notices += try_exchanges(best)
         found.routes = finish(best)
         if best.problem.free:
             found.uncertainty = estimate(best.objective(best.problem.free), best.values)

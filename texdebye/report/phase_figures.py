@@ -70,6 +70,8 @@ def particle_figure(name: str, particle: Shown) -> Figure:
     ]
     radii = np.array([0.3 + 0.75 * gemmi.Element(element).covalent_r for element in elements])
     view = _view(np.radians(28), np.radians(18))
+    if particle.row:
+        view = _view(np.arctan2(particle.row[1], particle.row[0]), 0.0)
     image, reach = draw_spheres(
         atoms.positions @ view.T, kinds[atoms.site_of], radii, colours, int(side * DPI)
     )
@@ -77,6 +79,7 @@ def particle_figure(name: str, particle: Shown) -> Figure:
     axes = bare(figure, (1.2, 0.2, side, side), reach)
     axes.imshow(image, extent=(-reach, reach, -reach, reach), interpolation="none")
     shrunk = f", shrunk to {particle.scale:g} of the mean size" * (particle.scale < 1)
+    shrunk += ", one typical stack" * bool(particle.row)
     write(figure, 0.12, 3.86, f"{len(atoms.site_of):,} atoms{shrunk}", size=9)
     dots = [Line2D([], [], marker="o", markersize=9, linestyle="", color=c) for c in colours]
     axes.legend(dots[:14], elements[:14], loc="upper left", bbox_to_anchor=(1.05, 1))
@@ -89,6 +92,8 @@ def particle_figure(name: str, particle: Shown) -> Figure:
     axes.text(ends.mean(), -0.86 * reach, f"{length:g} Å", ha="center")
     corner = np.array([-1.35, -0.8]) * reach
     for label, direction in zip("xyz", view[:2].T * reach, strict=True):
+        if np.linalg.norm(direction) < 0.05 * reach:
+            continue
         arm = np.array([corner, corner + 0.2 * direction])
         axes.plot(*arm.T, color=INK, linewidth=0.9, clip_on=False)
         x, y = arm[1] + 0.06 * reach * direction / np.linalg.norm(direction)

@@ -20,6 +20,7 @@ class Shown:
     atoms: Structure  # in the standard frame
     note: str
     scale: float = 1.0  # of its dimensions, against the mean size
+    row: list[float] | None = None  # of atoms in a faulted layer: along it the stack shows
 
 
 def shown_particle(phase: PhaseResult, structure: Structure, most: int) -> Shown | None:
@@ -38,14 +39,16 @@ def shown_particle(phase: PhaseResult, structure: Structure, most: int) -> Shown
         scale = float(f"{(most / count) ** (1 / 3):.2g}")
         note = f"a cut of the mean shape, shrunk to {scale:g} of the volume-weighted mean size"
     solid = Solid(kind, (scale * x, scale * y, scale * z))
+    row = None
     if phase.crystal and phase.crystal.stacking:
+        row = phase.crystal.stacking.layer[0]
         structure = _typical_stack(structure, phase.crystal.stacking, solid, phase.shape.axes)
         note += ", with one typical stack of layers"
     try:
         atoms = cut_solid(structure, solid, np.array(phase.shape.axes), np.zeros(3))
     except InputError:
         return None
-    return Shown(atoms, note, scale)
+    return Shown(atoms, note, scale, row)
 
 
 def _typical_stack(

@@ -1,6 +1,6 @@
 """Reads a job's `faults`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,16 +62,21 @@ def declare_faults(
         if must_have(name, "faults", table):
             raise
         return None
+    # Reversing every step only turns the stack round, so d and 1 − d are the same.
+    beyond = (
+        given.deformation and max(given.deformation.value or 0, given.deformation.min or 0) >= 0.5
+    )
+    halved = roles.FAULT if beyond else replace(roles.FAULT, high=0.5)
     growth, deformation = (
         table.add(
             f"{name}.fault_{key}",
-            roles.FAULT,
+            role,
             0.0,
             getattr(given, key),
             (*keys, key),
             in_group=bool(getattr(given, key)) or not (given.growth or given.deformation),
         )
-        for key in ("growth", "deformation")
+        for key, role in (("growth", roles.FAULT), ("deformation", halved))
     )
     assert layers.parent is not None
     stacking = Stacking.close_packed(layers.parent, growth, deformation)
