@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 from samples import cluster_with, curve, fcc
 
@@ -48,6 +49,17 @@ def test_a_bulk_powder_is_not_passed_off_as_nanoparticles():
     assert any("p.diameter is at least" in sentence for sentence in verdict(summary))
     assert "lower bound" in parameter_rows(summary, "refined")[0][-1]
     assert size_rows(summary, "p")[0][1].startswith("at least")
+
+
+def test_a_size_that_could_be_endless_is_shown_as_its_bound():
+    x, y = curve(ball(None), **GR, qdamp=0.04)
+    noisy = y + np.random.default_rng(1).normal(0, 0.05, len(x))
+    dataset = {"data": (x, noisy), "kind": "gr", "qmin": 1, "qmax": 12, "qdamp": 0.04}
+    job = {"phases": {"p": ball(500)}, "datasets": {"d": dataset}, "refine": ["scale", "size"]}
+    summary = texdebye.fit(job).summary
+    bound = f"{summary.phases['p'].shape.dimensions['diameter'].lower_bound:.0f} Å"
+    assert size_rows(summary, "p")[0][1] == f"> {bound}"
+    assert f"The data show only that p.diameter is over {bound}." in verdict(summary)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import numpy as np
 from texdebye.models.crystal.structure import cell_from_lattice
 from texdebye.report import crystal_tables
 from texdebye.report.numbers import indices, with_error
-from texdebye.report.verdict import peak_in_words, unresolved
+from texdebye.report.verdict import open_sizes, peak_in_words, unresolved
 from texdebye.results.records import Estimate, PhaseResult, Summary
 
 Rows = list[tuple[str, str]]
@@ -104,7 +104,10 @@ def size_rows(summary: Summary, name: str) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for key, size in (shape.dimensions if shape else {}).items():
         opening = "at least " if f"{name}.{key}" in bounds else ""
-        means = (opening + _estimate(mean) for mean in (size.volume_mean, size.number_mean))
+        means = [opening + _estimate(mean) for mean in (size.volume_mean, size.number_mean)]
+        if size.lower_bound:
+            share = size.number_mean.value / size.volume_mean.value
+            means = [f"> {size.lower_bound * factor:.0f} Å" for factor in (1, share)]
         rows.append((key, *means, _estimate(size.spread)))
     return rows
 
@@ -113,6 +116,7 @@ def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
     """Name, value, unit, start and a note, of the 'refined', 'fixed' or 'unused' parameters."""
     rows: list[tuple[str, ...]] = []
     bounds = unresolved(summary)
+    bounds |= {name: f"only > {size:.0f} Å" for name, size in open_sizes(summary).items()}
     for name, p in summary.parameters.items():
         if which != ("unused" if not p.in_use else "refined" if p.vary or p.expr else "fixed"):
             continue

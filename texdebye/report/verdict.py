@@ -52,14 +52,28 @@ def unresolved(summary: Summary) -> dict[str, str]:
     }
 
 
+def open_sizes(summary: Summary) -> dict[str, float]:
+    """The lower bounds (Å) of those sizes that the data allow to be endless."""
+    return {
+        f"{name}.{key}": size.lower_bound
+        for name, phase in summary.phases.items()
+        for key, size in (phase.shape.dimensions if phase.shape else {}).items()
+        if size.lower_bound
+    }
+
+
 def _lower_bounds(summary: Summary) -> list[str]:
+    endless = open_sizes(summary)
+    sentences = [
+        f"The data show only that {n} is over {size:.0f} Å." for n, size in endless.items()
+    ]
     sizes = [
         f"{name} is at least {summary.parameters[name].value:.0f} Å"
         for name, bound in unresolved(summary).items()
-        if bound == "lower bound"
+        if bound == "lower bound" and name not in endless
     ]
     opening = "The instrument's resolution is unknown, so a size is only a lower bound"
-    return [f"{opening}: {', and '.join(sizes)}."] if sizes else []
+    return sentences + [f"{opening}: {', and '.join(sizes)}."] * bool(sizes)
 
 
 def _convergence(summary: Summary) -> str:
