@@ -41,15 +41,15 @@ refine: [scale, background, fraction, texture, cell, profile, u_iso]
 """,
     "niti": """
 phases:
-  b2: {structure: B2.cif, shape: {kind: sphere, diameter: 300}, u_iso: 0.01, texture: {order: 10}}
-  b19: {structure: B19.cif, shape: {kind: sphere, diameter: 200}, u_iso: 0.01, texture: {order: 8}}
+  b2: {structure: B2.cif, shape: bulk, u_iso: 0.01, texture: {order: 10}}
+  b19: {structure: B19.cif, shape: bulk, u_iso: 0.01, texture: {order: 8}}
 datasets:
   d:
     file: DATA/niti_wire/sectors.csv
     geometry: sectors
     polarisation: none
     background: {chebyshev: 4, separate: true}
-refine: [scale, background, fraction, texture, cell, macrostrain, size, strain, u_iso]
+refine: [scale, background, fraction, texture, cell, macrostrain, profile, strain, u_iso]
 """,
     "titanium": """
 phases:
