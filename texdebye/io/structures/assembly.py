@@ -121,8 +121,8 @@ def is_crowded(structure: Structure) -> bool:
     if lattice is not None and weights.sum() > 4 * abs(np.linalg.det(lattice)):
         return True
     cubes = np.floor(structure.positions).astype(np.int64) @ np.array([1, 2**21, 2**42])
-    rising = np.sort(cubes)
-    if not (rising[16:] == rising[:-16]).any():  # spares large particles the slower count
+    # Cubes that share a slot only add up, so this spares large particles the sorting.
+    if np.bincount(cubes % (2 * len(cubes) + 1)).max(initial=0) <= 16:
         return False
     return bool(np.bincount(np.unique(cubes, return_inverse=True)[1], weights).max() > 16)
 
@@ -131,12 +131,11 @@ def _check_coordinates(coordinates: Array, source: Source) -> None:
     if not len(coordinates):
         raise source.error("there are no atoms", "Check that it is the right structure.")
     source.check_count(len(coordinates), limits.ATOMS)
-    bad = ~(abs(coordinates) < _FARTHEST).all(axis=1)
-    if bad.any():
+    if not (good := abs(coordinates) < _FARTHEST).all():
         raise source.error(
             f"a coordinate is not a number, or beyond {_FARTHEST:g}",
             "Correct it.",
-            f"atom {bad.argmax() + 1}",
+            f"atom {good.all(axis=1).argmin() + 1}",
         )
 
 
