@@ -1,15 +1,17 @@
 """Sums of cosines, sines and spherical Bessel functions over many distances, by FFT."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy import fft
 
 from texdebye.models.numerics.arrays import Array, Indices
-from texdebye.models.numerics.compute import kernel, thread_count
+from texdebye.models.numerics.compute import in_threads, kernel
 from texdebye.models.numerics.lagrange import lagrange_spans, lagrange_weights
+from texdebye.models.numerics.lanes import Lanes, Memory, inlined, loop, variable
 
 _TAPS = 16
 _HALF = _TAPS // 2
@@ -17,7 +19,9 @@ _PHASE_STEP = 0.7  # step × longest distance; sixteen taps then interpolate to 
 _SAMPLING_STEP = 1.5  # step × highest Q, which with the next two aliases below 1e-10
 _GAUSS_WIDTH = 1.5  # in steps
 _GAUSS_REACH = 11
-_WORK_BYTES = 2**26
+_TOGETHER = 4  # columns whose order is raised as one vector
+_WORK_BYTES = 2**22
+_THREAD_NUMBERS = 2**16  # points × columns that are worth another thread
 _gauss = lru_cache(leggauss)
 
 
@@ -44,7 +48,8 @@ def sampling_step(longest: float) -> float:
 def sine_sums(x: Array, weights: Array, k_max: float) -> Sampled:
     """Σ weights × sin(k x) for each column of `weights`, for k from 0 to `k_max`."""
     step = sampling_step(x.max())
-    return Sampled(step, -_fourier_sums(x, weights, step, int(k_max / step) + _TAPS).imag, odd=True)
+    sums = _fourier_sums(x, weights, step, int(k_max / step) + _TAPS, odd=True)
+    return Sampled(step, sums.T.copy(), odd=True)
 
 
 def bessel_sums(
@@ -63,48 +68,69 @@ def bessel_sums(
     highest = int(orders[-1])
     needed = int(q_max / step) + _TAPS
     points = needed + _HALF * (highest // 2 + 1)  # each step spoils the last few
-    curves = np.ascontiguousarray(_fourier_sums(distances, weights, step, points).real.T)
-    for order in range(0, highest + 1, 2):
-        first = int(np.searchsorted(orders, order))
-        table = _panel_weights(order, 1 << points.bit_length())
-        _raise_order(curves[first:], order, table)
-    return Sampled(step, np.ascontiguousarray(curves[:, :needed].T))
+    tables = [_panel_weights(order, 1 << points.bit_length()) for order in range(0, highest + 1, 2)]
+    sums = np.empty((needed, len(orders)))
+
+    def work(hand: range) -> None:
+        columns = slice(hand.start, None, hand.step)
+        curves = _fourier_sums(distances, weights[:, columns], step, points, odd=False)
+        lower, higher = np.zeros((2, _HALF + points, _TOGETHER))
+        for first in range(0, len(curves), _TOGETHER):
+            chosen = hand[first : first + _TOGETHER]
+            lower[_HALF:, : len(chosen)] = curves[first : first + _TOGETHER].T
+            lower[:, len(chosen) :] = 0
+            for order in range(0, orders[chosen[-1]] + 1, 2):
+                _raise_order(lower, higher, order, tables[order // 2])
+                lower, higher = higher, lower
+                for lane, column in enumerate(chosen):
+                    if orders[column] == order:
+                        curves[first + lane] = lower[_HALF:, lane]
+        sums[:, columns] = curves[:, :needed].T
+
+    in_threads(work, len(orders), 1 + points * len(orders) // _THREAD_NUMBERS)
+    return Sampled(step, sums)
 
 
-def _fourier_sums(x: Array, weights: Array, step: float, points: int) -> Array:
-    """Σ weights × exp(−i k x) at k = 0, step, …: Gaussian sampling, FFT, and its correction."""
-    size = fft.next_fast_len(int(2 * np.pi * points / _SAMPLING_STEP) + 1, real=True)
-    places = x * (step * size / (2 * np.pi))
-    phase = 2 * np.pi * np.arange(points) / size
-    correction = np.exp((_GAUSS_WIDTH * phase) ** 2 / 2) / (_GAUSS_WIDTH * np.sqrt(2 * np.pi))
+def _fourier_sums(x: Array, weights: Array, step: float, points: int, odd: bool) -> Array:
+    """Σ weights × cos(k x), or sin if `odd`, at k = 0, step, …: a row for each column of weights.
+
+    By Gaussian sampling at the middles of a grid's steps, a real transform, and its correction.
+    """
+    size = fft.next_fast_len(int(np.pi * points / _SAMPLING_STEP) + 2 * _GAUSS_REACH, real=True)
+    phase = np.pi * np.arange(odd, points) / size
+    correction = np.exp((_GAUSS_WIDTH * phase) ** 2 / 2) / (_GAUSS_WIDTH * np.sqrt(8 * np.pi))
     # The grid starts below 0, to hold the Gaussians of the shortest distances.
-    correction = correction * np.exp(1j * phase * _GAUSS_REACH)
-    grid = _spread(places, np.ascontiguousarray(weights))
-    sums = np.empty((points, weights.shape[1]), complex)
-    batch = max(1, _WORK_BYTES // (16 * size))
+    grid = _spread(x * (step * size / np.pi) + 0.5, np.ascontiguousarray(weights))
+    below, grid = grid[_GAUSS_REACH::-1], grid[_GAUSS_REACH + 1 :]
+    grid[: len(below)] += -below if odd else below
+    sums = np.zeros((weights.shape[1], points))
+    batch = max(1, _WORK_BYTES // (8 * size))
     for first in range(0, weights.shape[1], batch):
-        rows = np.ascontiguousarray(grid[:, first : first + batch].T)
-        workers = thread_count() if len(rows) * size > 2**18 else 1
-        spectrum = fft.rfft(rows, size, workers=workers)[:, :points]
-        sums[:, first : first + batch] = (spectrum * correction).T
+        rows = grid[:, first : first + batch].T
+        spectrum = (fft.dst if odd else fft.dct)(rows, n=size)[:, : len(phase)]
+        np.multiply(spectrum, correction, out=sums[first : first + batch, int(odd) :])
     return sums
 
 
 @lru_cache(maxsize=300)
 def _panel_weights(order: int, points: int) -> Array:
-    """Column j integrates (k / k_j)^order f(k) dk / k_j over the step below k_j, from samples."""
+    """Column j integrates (k / k_j)^order f(k) dk / k_j over the step below k_j, from samples.
+
+    The last row is the share that is kept of the integral up to k_(j−1).
+    """
     nodes, weights = _gauss(min(order // 2 + _HALF + 1, 48))
     nodes, weights = (nodes + 1) / 2, weights / 2
     shares = np.empty((len(nodes), _TAPS))
     for node, row in zip(nodes, shares, strict=True):
         lagrange_weights(_HALF - 1 + node, lagrange_spans(_TAPS), row)
     j = np.maximum(np.arange(points + 8), 1.0)  # rows a power of two apart would clash in the cache
-    return shares.T @ (((j - 1 + nodes[:, None]) / j) ** order * (weights[:, None] / j))
+    panels = shares.T @ (((j - 1 + nodes[:, None]) / j) ** order * (weights[:, None] / j))
+    return np.vstack([panels, ((j - 1) / j) ** (order + 1)])
 
 
 @kernel
 def _spread(places: Array, weights: Array) -> Array:
-    grid = np.zeros((int(places.max()) + 2 * _GAUSS_REACH + 2, weights.shape[1]))
+    grid = np.zeros((int(places.max()) + 2 * _GAUSS_REACH + 3, weights.shape[1]))
     decay = 1 / (2 * _GAUSS_WIDTH**2)
     ratio_step = np.exp(-2 * decay)
     for row in range(len(places)):
@@ -122,27 +148,40 @@ def _spread(places: Array, weights: Array) -> Array:
 
 
 @kernel
-def _raise_order(curves: Array, order: int, table: Array) -> None:
-    """Turn B_(order−2) into B_order, or cosines into B_0, in each row."""
-    points = curves.shape[1] - _HALF
-    kept, mirrored = np.empty(points), np.empty(points + _TAPS)
-    for j in range(1, points):
-        kept[j] = ((j - 1) / j) ** (order + 1)
+def _raise_order(lower: Array, higher: Array, order: int, table: Array) -> None:
+    """Turn B_(order−2) into B_order, or cosines into B_0. Both start _HALF rows below k = 0."""
     own, factor = (1.0, 1.0 - 2 * order) if order else (0.0, 1.0)
-    for row in range(len(curves)):
-        curve = curves[row]
-        for j in range(points + _TAPS):
-            mirrored[j] = curve[abs(j - _HALF)]
-        for j in range(points):
-            panel = 0.0
-            for tap in range(_TAPS):
-                panel += table[tap, j] * mirrored[j + tap]
-            curve[j] = panel
-        mean = mirrored[_HALF] / (order + 1)
-        curve[0] = own * mirrored[_HALF] + factor * mean
-        for j in range(1, points):
-            mean = kept[j] * mean + curve[j]
-            curve[j] = own * mirrored[j + _HALF] + factor * mean
+    for lane in range(_TOGETHER):
+        for j in range(_HALF):
+            lower[j, lane] = lower[_TAPS - j, lane]
+    _integrate(lower, higher, len(lower) - _TAPS, table, table.shape[1], order, own, factor)
+
+
+@inlined
+def _integrate(
+    lower: Memory,
+    higher: Memory,
+    points: Lanes,
+    table: Memory,
+    stride: Lanes,
+    order: Lanes,
+    own: Lanes,
+    factor: Lanes,
+) -> None:
+    """higher = own × lower + factor × A_order[lower], a step at a time."""
+    middle = _HALF * _TOGETHER
+    start = (lower + middle).load(_TOGETHER)
+    mean = variable(start / (order + 1))
+    (higher + middle).store(start * own + mean.load(_TOGETHER) * factor)
+    with loop(points - 1) as step:
+        at, weights = (step + 1) * _TOGETHER, table + step + 1
+        parts = [
+            (lower + at + tap * _TOGETHER).load(_TOGETHER) * (weights + stride * tap).load()
+            for tap in range(_TAPS)
+        ]
+        kept = mean.load(_TOGETHER) * (weights + stride * _TAPS).load()
+        mean.store(now := kept + (reduce(add, parts[:_HALF]) + reduce(add, parts[_HALF:])))
+        (higher + at + middle).store((lower + at + middle).load(_TOGETHER) * own + now * factor)
 
 
 @kernel
