@@ -10,7 +10,10 @@ STRUCTURES = {
     "corundum": ("R -3 c :H", 4.759, 12.992, 120, ["Al Al 0 0 0.35216", "O O 0.30624 0 0.25"]),
     "zincite": ("P 63 m c", 3.2498, 5.2066, 120, SMALL_STRUCTURES["ZnO"][4]),
     "fluorite": ("F m -3 m", 5.464, 5.464, 90, ["Ca Ca 0 0 0", "F F 0.25 0.25 0.25"]),
-    "brucite": (*SMALL_STRUCTURES["brucite"][:4], [*SMALL_STRUCTURES["brucite"][4], "H H 0.3333 0.6667 0.413"]),
+    "brucite": (
+        *SMALL_STRUCTURES["brucite"][:4],
+        [*SMALL_STRUCTURES["brucite"][4], "H H 0.3333 0.6667 0.413"],
+    ),
 }
 WEIGHED = {  # per cent of corundum, zincite, fluorite and brucite
     "1a": (1.15, 4.04, 94.81),
@@ -55,7 +58,9 @@ datasets:"""
 
 
 def _cellulose(diameter, length):
-    text = SMALL_JOBS["cellulose"].replace("DATA", "SHARED/data").replace("texture]", "texture, size]")
+    text = (
+        SMALL_JOBS["cellulose"].replace("DATA", "SHARED/data").replace("texture]", "texture, size]")
+    )
     return text.replace("diameter: 60, length: 255", f"diameter: {diameter}, length: {length}")
 
 

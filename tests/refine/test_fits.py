@@ -259,7 +259,7 @@ def test_the_refined_job_starts_where_the_fit_ended(tmp_path):
 
 
 def test_an_interrupted_fit_keeps_its_best_values(monkeypatch):
-    calls, jacobian = [], Objective.jacobian
+    calls, jacobian = [], Objective.data_jacobians
 
     def interrupt(self, values):
         calls.append(values)
@@ -267,7 +267,7 @@ def test_an_interrupted_fit_keeps_its_best_values(monkeypatch):
             raise KeyboardInterrupt
         return jacobian(self, values)
 
-    monkeypatch.setattr(Objective, "jacobian", interrupt)
+    monkeypatch.setattr(Objective, "data_jacobians", interrupt)
     with pytest.raises(texdebye.FitInterrupted) as caught:
         texdebye.fit(job(ROD | {"u_iso": 0.04}, measured(ROD, **SQ), ["u_iso"]))
     result = caught.value.result

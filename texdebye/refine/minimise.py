@@ -1,17 +1,17 @@
 """Takes a problem to its minimum, stage by stage, with lmfit."""
 
-import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from texdebye import progress
-from texdebye.errors import InputError, OutOfReachError
-from texdebye.models.numerics.arrays import Array, Values
+from texdebye.errors import InputError
+from texdebye.models.numerics.arrays import Values
 from texdebye.models.numerics.compute import duration
 from texdebye.models.pairs.ensemble import RIPPLES_END, Ensemble
+from texdebye.refine.descent import Descent
 from texdebye.refine.objective import Objective, noise_levels, weighting
 from texdebye.refine.penalties import Penalty, penalties
 from texdebye.refine.positivity import Positivity, constraints
@@ -68,7 +68,7 @@ class Minimiser:
         for _ in range(0 if not free else 1 if rough else _ROUNDS):
             objective, self.refusal = self.objective(self.problem.free), None
             slack = 1.0 if rough else self.widening()
-            ended, held = self._descend(objective, slack * tolerance, budget)
+            ended, held = self._descend(objective, slack * tolerance, budget, not rough)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
             tightened += [penalty.tighten(self.values) for penalty in self.penalties]
             drift = np.divide(objective.noise, noise_levels(self.problem, self.values))
@@ -195,71 +195,13 @@ class Minimiser:
             self.values = self.problem.ties.apply(self.values)
         return solved == set(names)
 
-    def _leash(self, name: str) -> tuple[float, float]:
-        """Bounds for one pass, against a leap to another minimum or to a size that takes hours."""
-        entry, value = self.problem.table.entries[name], self.values[name]
-        span = self.problem.span(name, self.values)
-        below, above = {
-            "size": (0.7 * span, 1.5 * span),
-            "spread": (np.inf, 0.3),
-            "cell": (span, span),
-            "expansion": (span, span),
-            "positions": (span, span),
-        }.get(entry.role.group, (np.inf, np.inf))
-        return max(entry.low, value - below), min(entry.high, value + above)
-
-    def _is_held(self, name: str, leash: tuple[float, float]) -> bool:
-        entry, slack = self.problem.table.entries[name], 0.01 * self.problem.span(name, self.values)
-        return any(
-            abs(self.values[name] - end) < slack for end in set(leash) - {entry.low, entry.high}
-        )
-
-    def _descend(self, objective: Objective, tolerance: float, budget: int) -> tuple[bool, bool]:
-        """One run of lmfit. Returns whether it ended by itself, and whether a leash held it."""
-        import lmfit
-
-        leashes = [self._leash(name) for name in objective.free]
-        parameters = lmfit.Parameters()
-        for index, (name, (low, high)) in enumerate(zip(objective.free, leashes, strict=True)):
-            # From the very edge, the solver's first steps would be vanishingly short.
-            inset = 1e-3 * min(high - low, self.problem.span(name, self.values))
-            start = self.values[name]
-            start = low + inset if start <= low else high - inset if start >= high else start
-            parameters.add(f"p{index}", start, min=low, max=high)
-        first = objective.residual(self.values)
-        best = first @ first
-
-        def values_of(trial: lmfit.Parameters) -> dict[str, float]:
-            return objective.values([parameter.value for parameter in trial.values()])
-
-        def residual(trial: lmfit.Parameters) -> Array:
-            nonlocal best
-            self.evaluations += 1
-            try:
-                values = values_of(trial)
-                found = objective.residual(values)
-            except OutOfReachError as refusal:
-                self.refusal = refusal
-                return 10 * first
-            if found @ found < best:
-                best, self.values = found @ found, values
-            return found if np.isfinite(found).all() else 10 * first
-
-        def jacobian(trial: lmfit.Parameters) -> Array:
-            began = time.perf_counter()
-            slopes = objective.jacobian(values_of(trial))
-            self._announce(time.perf_counter() - began)
-            return slopes
-
-        with warnings.catch_warnings():
-            # They come from lmfit's own estimate of errors, which goes unused.
-            warnings.simplefilter("ignore", RuntimeWarning)
-            try:
-                outcome = lmfit.Minimizer(residual, parameters, max_nfev=budget + 2).least_squares(
-                    jac=jacobian, x_scale="jac", ftol=tolerance, xtol=1e-13, gtol=None
-                )
-            except OutOfReachError as refusal:
-                self.refusal = refusal
-                return False, False
-        held = any(map(self._is_held, objective.free, leashes))
-        return bool(outcome.success and not outcome.aborted), held
+    def _descend(
+        self, objective: Objective, tolerance: float, budget: int, tighten: bool = False
+    ) -> tuple[bool, bool]:
+        """Returns whether it ended by itself, and whether a leash held it."""
+        descent = Descent(objective, self.values, partial(setattr, self, "values"), self._announce)
+        try:
+            return descent.run(tolerance, budget, tighten), descent.is_held
+        finally:
+            self.evaluations += descent.evaluations
+            self.refusal = descent.refusal or self.refusal

@@ -57,21 +57,23 @@ class Objective:
             {**self.start, **dict(zip(self.free, map(float, x), strict=True))}
         )
 
-    def residual(self, values: Values) -> Array:
-        penalties = [constraint.residual(values) for constraint in self.positivity]
-        penalties += [penalty.residual(values) for penalty in self.penalties]
-        return np.concatenate([*self.data_residuals(values), *penalties, self._pulls(values)[0]])
+    def cost(self, values: Values) -> float:
+        residuals = (*self.data_residuals(values), *self.other_residuals(values))
+        return float(sum(residual @ residual for residual in residuals))
 
-    def jacobian(self, values: Values) -> Array:
-        penalties = [
+    def other_residuals(self, values: Values) -> list[Array]:
+        """Of positivity, the penalties and the anchor."""
+        constraints: list[Positivity | Penalty] = [*self.positivity, *self.penalties]
+        return [*(each.residual(values) for each in constraints), self._pulls(values)[0]]
+
+    def other_jacobians(self, values: Values) -> list[Array]:
+        positivity = [
             c.slopes(values)
             @ self.problem.tie_slopes(values, self.free, c.phase.texture.parameters)
             for c in self.positivity
         ]
-        penalties += [self.penalty_jacobian(penalty, values) for penalty in self.penalties]
-        return np.concatenate(
-            [*self.data_jacobians(values), *penalties, np.diag(self._pulls(values)[1])]
-        )
+        penalties = [self.penalty_jacobian(penalty, values) for penalty in self.penalties]
+        return [*positivity, *penalties, np.diag(self._pulls(values)[1])]
 
     def penalty_jacobian(self, penalty: Penalty, values: Values) -> Array:
         return penalty.slopes(values) @ self.problem.tie_slopes(

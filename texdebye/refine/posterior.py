@@ -37,13 +37,13 @@ def sample_posterior(fit: Uncertainty, settings: schema.Posterior) -> tuple[Post
         if interrupted or (x < low).any() or (x > high).any():
             return -np.inf
         try:
-            residual = objective.residual(objective.values(x))
+            cost = objective.cost(objective.values(x))
         except OutOfReachError:
             return -np.inf
         except KeyboardInterrupt:  # emcee would print a traceback
             interrupted = True
             return -np.inf
-        return float(np.nan_to_num(-residual @ residual / 2, nan=-np.inf))
+        return float(np.nan_to_num(-cost / 2, nan=-np.inf))
 
     random = np.random.default_rng(settings.seed)
     walkers = max(settings.walkers or 4 * len(best), 2 * len(best) + 2, 8)

@@ -8,6 +8,7 @@ import numpy as np
 
 from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
+from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.route import DRAFT
 from texdebye.models.pairs.state import BUDGET
 from texdebye.models.texture.coefficients import FreeTexture
@@ -41,6 +42,7 @@ class Problem:
         self.table = table = ParameterTable(job)
         self.held = 0  # parameters that another fit of these data has refined
         self.corrections: dict[str, Array] = {}  # by dataset; see `correct`
+        self._curves: Memo[Array] = Memo(4 * len(job.spec.datasets))
         self.phases: dict[str, BuiltPhase] = {}
         supplies = {} if supplies is None else supplies
         for name, spec in job.spec.phases.items():
@@ -104,9 +106,8 @@ class Problem:
     def columns(self, dataset: BuiltDataset, values: Values, wanted: Sequence[str] = ()) -> Columns:
         with self.job.at("datasets", dataset.name):
             columns = dataset.columns(values, wanted)
-        if dataset.name in self.corrections:
-            return columns | {VALUE: columns[VALUE] + self.corrections[dataset.name]}
-        return columns
+        self._curves.get((dataset.name, *values.items()), lambda: columns[VALUE])
+        return columns | {VALUE: self.curve(dataset, values)}
 
     def correct(self, draft: Values, better: Values) -> None:
         """From now on, add to every curve what it gains between these two routes."""
@@ -115,7 +116,12 @@ class Problem:
         }
 
     def curve(self, dataset: BuiltDataset, values: Values) -> Array:
-        return self.columns(dataset, values)[VALUE]
+        def compute() -> Array:
+            with self.job.at("datasets", dataset.name):
+                return dataset.columns(values)[VALUE]
+
+        curve = self._curves.get((dataset.name, *values.items()), compute)
+        return curve + self.corrections[dataset.name] if self.corrections else curve
 
     def jacobian(
         self, dataset: BuiltDataset, values: Values, free: Sequence[str], central: bool = False
@@ -147,8 +153,7 @@ class Problem:
 
     def tie_slopes(self, values: Values, free: Sequence[str], names: Sequence[str]) -> Array:
         """The derivative of each of `names` (rows) by each of `free`."""
-        slopes = np.array([[float(name == other) for other in free] for name in names])
-        slopes = slopes.reshape(len(names), len(free))
+        slopes = np.equal.outer(np.array(names, str), np.array(free, str)).astype(float)
         for column, name in enumerate(free):
             if self.ties.followers([name]):
                 step = _STEP * self.span(name, values)
@@ -160,7 +165,7 @@ class Problem:
     def untextured(self) -> "Problem":
         """The same with every texture switched off. It shares this one's pairs and profile."""
         plain = copy(self)
-        plain.corrections = {}
+        plain.corrections, plain._curves = {}, Memo(4 * len(self.datasets))
         models = {
             n: replace(p.model, texture=FreeTexture(p.model.terms)) for n, p in self.phases.items()
         }

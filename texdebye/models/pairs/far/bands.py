@@ -11,6 +11,7 @@ from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import kernel
 
 _RATIO = 4.0  # between the middles of two borders
+_OVERRUN = 2.5  # times its upper border: how far a band reaches to spare the next
 _SOFTNESS = 1 / 6  # a border's σ over its middle
 _WINDOW = 5.5  # over a border's σ: how far from a line its pairs show
 _OVERSAMPLING = 6  # cubic B-splines then alias below 2e-4
@@ -79,8 +80,8 @@ def bands(switch: tuple[float, float], longest: float, least_window: float) -> l
     found, lower, width = [], 0.0, switch[1]
     upper = 1.5 * _RATIO * switch[0]
     while True:
-        last = upper * (1 - 4.5 * _SOFTNESS) > longest
-        end = min(upper * (1 + 4.5 * _SOFTNESS), longest)
+        last = upper * _OVERRUN > longest
+        end = longest if last else upper * (1 + 4.5 * _SOFTNESS)
         window = max(_WINDOW / width, min(least_window, np.pi * _MOST_NODES / end))
         found.append(Band(lower, np.inf if last else upper, end, window))
         if last:
