@@ -13,7 +13,7 @@ from texdebye.models.pairs.state import BUDGET
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
 
-_NEGLIGIBLE = 0.1  # of its standard error: the most that a correction may still move any value
+_NEGLIGIBLE = 0.2  # of its standard error: the most that a correction may still move any value
 _ROUNDS = 6
 
 

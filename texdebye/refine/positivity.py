@@ -22,6 +22,7 @@ TOLERANCE = 0.004  # multiples of random, or of the self-scattering
 _FIRST_STIFFNESS = 10.0
 _STIFFENING = 4.0
 _MOST_POINTS = 4000
+_RESOLVED = 1500.0  # Å: longer pairs only sharpen a peak, and do not change its sign
 
 
 class Positivity:
@@ -72,7 +73,7 @@ class Positivity:
         for dataset in self._datasets:
             sample = replace(dataset.model.sample, phases=(self.phase,), normalisation="self")
             low, high, wavelength = _q_range(dataset)
-            view = sample.view(low, high)
+            view = sample.view(low, high, _RESOLVED)
             q = np.linspace(
                 low, high, int((high - low) * sample.longest(values, view) / phase_step) + 50
             )

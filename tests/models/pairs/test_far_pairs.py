@@ -94,6 +94,13 @@ def test_every_kind_of_data(dataset):
     assert gap(*both_routes(SPHERES["textured"] | {"shape": solid("sphere", 300)}, dataset)) < 1e-3
 
 
+@pytest.mark.parametrize("more", [{}, {"strain": 0.004}, {"delta2": 3.0}])
+def test_an_endless_crystal(more):
+    counts = {"grid": [25, 70, 0.05], "kind": "two-theta", "wavelength": 1.5, "profile": {"w": 0.3}}
+    phase = {"shape": "bulk", "texture": TEXTURE, "occupancy": {"O": 0.8}} | more
+    assert gap(*both_routes(phase, counts | {"geometry": {"tilt": 20}})) < 2e-4
+
+
 def test_a_curve_and_its_slope_pass_smoothly_from_one_route_to_the_other():
     built = problem({"structure": zincite(), "shape": solid("sphere", 100), "u_iso": 0.01}, IQ)
     [data], values = built.datasets, built.stated_values() | {BUDGET: LEAST}

@@ -104,7 +104,9 @@ class Interference:
         angular = sight.at_nodes(self._sample_terms, order, etas) * weights[:, None, None]
         shapes = sight.at_nodes(macrostrain.shapes, 2, etas)
         q = self.probe.q * (1 + np.tensordot(strain, shapes, 1))
-        probe = replace(self.probe, q=q.ravel(), factors=np.tile(self.probe.factors, etas.size))
+        probe = replace(
+            self.probe, q=q.ravel(), factors=np.tile(self.probe.factors, etas.size), strained=True
+        )
         return self._weighed(probe, angular, etas.shape, shapes)
 
     def _weighed(

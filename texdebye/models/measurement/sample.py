@@ -28,7 +28,7 @@ class Sample:
     normalisation: str | None  # None for an intensity
     small_angle: bool
     fade: tuple[float, float] | None
-    _factors: Memo[list[Array]] = field(default_factory=Memo)
+    _factors: Memo[Array] = field(default_factory=lambda: Memo(48))
     _means: Memo[Array] = field(default_factory=lambda: Memo(12), init=False)
 
     def view(self, q_min: float, q_max: float, resolved: float = np.inf) -> View:
@@ -57,10 +57,7 @@ class Sample:
         wanted: Collection[str],
     ) -> Columns:
         """I per atom or, with a normalisation, S − 1, by row and Q."""
-        factors = self._factors.get(
-            (q.tobytes(), wavelength),
-            lambda: [self._factors_of(p, q, wavelength) for p in self.phases],
-        )
+        factors = [self._factors_of(phase, q, wavelength) for phase in self.phases]
         theta = self.geometry.bragg_angles(q, wavelength)
         offset = values.get(f"{self.name}.azimuth_zero", 0.0)
         sight = Sight(self.geometry, theta, offset, self._means)
@@ -104,7 +101,10 @@ class Sample:
         return total
 
     def _factors_of(self, phase: Phase, q: Array, wavelength: float | None) -> Array:
-        scatterers = (kind.scatterer for kind in phase.species)
-        return np.array(
-            [s.factor(self.radiation, q, self.anomalous, wavelength) for s in scatterers]
-        )
+        def tabulate() -> Array:
+            scatterers = (kind.scatterer for kind in phase.species)
+            return np.array(
+                [s.factor(self.radiation, q, self.anomalous, wavelength) for s in scatterers]
+            )
+
+        return self._factors.get((phase.name, q.tobytes(), wavelength), tabulate)

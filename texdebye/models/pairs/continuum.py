@@ -52,14 +52,19 @@ class Continuum:
 
         request, state = self.request, self.request.state
         knee = self.longest if state.solid is None else min(*state.solid.size, self.longest)
+        # In steps, so that the nodes stay put under a small change.
+        knee, longest = 2 ** (np.ceil(8 * np.log2([knee, self.longest]) + 0.01) / 8)
         kind = state.solid.kind if state.solid else "sphere"
         flatness = None
         if state.solid and self.fringes:  # so many radii would show each ring's own kinks
             flatness = 2 ** (round(np.log2(state.solid.size[0] / state.solid.size[2])) / 2)
         axes = (state.axes.round(9) + 0.0).tobytes()
         directions, angular = _angular(kind, request.terms, axes, flatness)
-        count = max(_RADII, min(int(2.5 * self.longest * self.fringes), _SHIFTS // len(directions)))
-        radii = knee * np.sinh(np.linspace(0, np.arcsinh(self.longest / knee), count))
+        count = max(
+            _RADII,
+            min(int(2.5 * longest * round(self.fringes + 0.05, 1)), _SHIFTS // len(directions)),
+        )
+        radii = knee * np.sinh(np.linspace(0, np.arcsinh(longest / knee), count))
         shifts = (radii[:, None, None] * directions).reshape(-1, 3)
 
         def means(solid: Solid | None) -> Array:
@@ -68,10 +73,10 @@ class Continuum:
             return np.reshape([whole, ended], (2, count, -1)) @ angular
 
         own = means(state.solid)
-        columns = [own / abs(np.linalg.det(state.lattice))]
+        columns = [own / state.volume]
         for other, step in request.changes.values():
             new = own if other.solid == state.solid else means(other.solid)
-            new = new / abs(np.linalg.det(other.lattice))
+            new = new / other.volume
             columns.append((new - columns[0]) @ request.contraction / step)
         return make_interp_spline(radii, np.hstack(list(np.concatenate(columns, axis=2))))
 

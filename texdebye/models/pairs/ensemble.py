@@ -13,7 +13,8 @@ from texdebye.models.crystal.motif import Motif
 from texdebye.models.crystal.reflections import first_peak
 from texdebye.models.crystal.stacking import Stacking
 from texdebye.models.numerics.arrays import Array, Indices, Values
-from texdebye.models.pairs.classes import DistanceClasses
+from texdebye.models.numerics.memo import Memo
+from texdebye.models.pairs.classes import COINCIDENT, DistanceClasses, pair_index
 from texdebye.models.pairs.continuum import Continuum, Radial
 from texdebye.models.pairs.far.lines import Lines
 from texdebye.models.pairs.listings import stack_offsets, stack_vectors
@@ -74,6 +75,7 @@ class Ensemble:
     shape_frame: Array  # rows, in the frame of the starting cell
     stacking: Stacking | None = None  # then `primitive` is a layer's cell, with the mean symmetry
     exact: bool = False  # visit every pair, however far
+    _axes: Memo[Array] = field(default_factory=Memo)
     _listings: list[_Listing] = field(default_factory=list)
 
     @property
@@ -92,7 +94,10 @@ class Ensemble:
 
     def shape_axes(self, values: Values) -> Array:
         """The solid's own axes (rows) in the standard frame."""
-        return self.placement.follow(self.shape_frame, self.lattice(values))
+        lattice = self.lattice(values)
+        return self._axes.get(
+            lattice.tobytes(), lambda: self.placement.follow(self.shape_frame, lattice)
+        )
 
     def state(self, values: Values, stretch: float, disorder: Disorder) -> State:
         axes = self.shape_axes(values)
@@ -101,16 +106,21 @@ class Ensemble:
         faults = tuple(values[name] for name in self.stacking.parameters) if self.stacking else ()
         return State(values, lattice, axes, solid, self.motif.shifts(values), faults, disorder)
 
-    def route(self, state: State, view: View) -> Route:
-        volume = abs(np.linalg.det(state.lattice))
+    def route(self, request: Request) -> Route:
+        state, view = request.state, request.view
+        volume = state.volume
         lines = view.q_max**3 * volume / (6 * np.pi**2 * self._laue_order)
         lines *= 1 if self.stacking is None else 20  # pieces of rods
         budget = np.inf if self.exact else state.values.get(BUDGET, USUAL)
-        reach = min(view.reach, _LARGEST)
-        return choose_route(state.solid, reach, self._vectors_a_cell / volume, lines, budget)
+        density = self._vectors_a_cell / volume
+        route = choose_route(state.solid, min(view.reach, _LARGEST), density, lines, budget)
+        simple = not (request.short_ranged or self.stacking or self.motif.vibrations)
+        if simple and state.solid is None and route.share == 1 and view.fades:
+            return replace(route, radius=0.0)  # an endless, perfect crystal is its lines alone
+        return route
 
     def longest(self, state: State, view: View) -> float:
-        return self.route(state, view).longest
+        return min(state.solid.diagonal if state.solid else _LARGEST, view.reach)
 
     def serves(self, request: Request) -> Request:
         return request
@@ -122,7 +132,9 @@ class Ensemble:
     def parts(self, request: Request) -> list[Part]:
         """The pairs that are visited, and the continuum that the view adds or takes away."""
         state, view = request.state, request.view
-        route = self.route(state, view)
+        route = self.route(request)
+        if not route.radius:
+            return [Part(self._own_pairs(request))]
         listing = self._listing(state, route.listed)
 
         def near(lengths: Array) -> Array:
@@ -146,6 +158,15 @@ class Ensemble:
         if part.variances is not None:
             return [part, Part(less)]
         return [Part(DistanceClasses.joined([part.classes, less]))]
+
+    def _own_pairs(self, request: Request) -> DistanceClasses:
+        """Less each atom with itself and those on its site, which the reflections count too."""
+        places, species = self.motif.fractional + request.state.shifts, self.motif.species
+        gaps = places[:, None] - places
+        close = np.linalg.norm((gaps - gaps.round()) @ request.state.lattice, axis=2) < COINCIDENT
+        counts = np.bincount(pair_index(*species[np.argwhere(close).T]))
+        weights = np.outer(-counts, np.arange(len(request.orders)) == 0).astype(float)
+        return DistanceClasses(np.zeros(len(counts)), np.arange(len(counts)), weights)
 
     def _dropped_continuum(self, request: Request, route: Route, near: Radial) -> Iterator[Part]:
         """Far below the Bragg peaks, the pairs that were not visited act as a continuum does."""

@@ -5,6 +5,7 @@ smoothly to the reflections, so that no curve jumps as a size grows.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -26,9 +27,10 @@ _VECTORS_A_LINE = 100  # that take as long as one reflection
 @dataclass(frozen=True)
 class Route:
     longest: float  # Å, of all the pairs that show
-    radius: float = np.inf  # Å, by which the switch to reflections is complete
+    radius: float = np.inf  # Å, where the switch to reflections ends; 0 if they take all
     share: float = 0.0  # of the pairs beyond it that the reflections take
     draft: bool = False
+    lines: float = 0.0  # roughly how many reflections there are
 
     @property
     def switch(self) -> tuple[float, float]:
@@ -42,20 +44,21 @@ class Route:
 
     def far(self, lengths: Array) -> Array:
         """The share of each pair that the reflections take."""
-        if not self.share:
-            return np.zeros_like(lengths)
+        if not (self.share and self.radius):
+            return np.full_like(lengths, self.share)
         middle, width = self.switch
         return self.share * ndtr((lengths - middle) / width)
 
 
-def support(solid: Solid | None, reach: float) -> float:
+def support(solid: Solid | None, reach: Any) -> Any:
     """About the volume (Å³) of the shifts up to `reach` (Å) that have an overlap."""
     ball = 4 * np.pi / 3 * reach**3
     if solid is None:
         return ball
     extent = solid.extent()
     filled = 8 * Solid(solid.kind.replace("hexagonal-prism", "cylinder"), (1, 1, 1)).volume
-    return float(min(filled * extent.prod(), 8 * np.minimum(extent, reach).prod(), ball))
+    box = 8 * np.minimum.outer(reach, extent).prod(axis=-1)
+    return np.minimum(np.minimum(box, ball), filled * extent.prod())
 
 
 def choose_route(
@@ -66,7 +69,7 @@ def choose_route(
     radius = _LEAST_RADIUS
     if solid is not None and solid.kind != "sphere":  # for a sphere the reflections are exact
         radii = radius * 2 ** np.arange(0, 6, 0.5)
-        counts = [density * support(solid, r) * (1 + 1e-9 * r) for r in radii]
+        counts = density * support(solid, radii) * (1 + 1e-9 * radii)
         spent = budget / 4 * min(1.0, _THIN / min(solid.size)) ** 2
         radius = min(float(np.interp(spent, counts, radii)), max(longest / 2, radius))
     quick = 1.5 * density * support(solid, 1.05 * radius) + _VECTORS_A_LINE * lines
@@ -74,4 +77,4 @@ def choose_route(
     excess = np.clip(whole / max(budget, quick) - 1, 0, 1)
     if not excess:
         return Route(longest)
-    return Route(longest, radius, float(excess**2 * (3 - 2 * excess)), budget <= DRAFT)
+    return Route(longest, radius, float(excess**2 * (3 - 2 * excess)), budget <= DRAFT, lines)

@@ -68,6 +68,15 @@ class State:
     stacking: tuple[float, ...]  # the chances of its faults
     disorder: Disorder
 
+    @cached_property
+    def reciprocal(self) -> Array:
+        """The reciprocal cell's vectors (rows), in 1/Å."""
+        return 2 * np.pi * np.linalg.inv(self.lattice).T
+
+    @cached_property
+    def volume(self) -> float:
+        return float(abs(np.linalg.det(self.lattice)))
+
     def same_places(self, other: "State") -> bool:
         return self.same_cell(other) and np.array_equal(self.shifts, other.shifts)
 
@@ -88,6 +97,7 @@ class Request:
     terms: Harmonics
     contraction: Array  # terms by columns; each column draws on one order
     changes: Mapping[str, tuple[State, float]] = field(default_factory=dict)
+    short_ranged: bool = True  # whether correlated motion or qbroad is there, or asked about
 
     @cached_property
     def contracted_orders(self) -> Indices:

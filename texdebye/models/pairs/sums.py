@@ -9,7 +9,12 @@ from texdebye.models.numerics.arrays import Array
 from texdebye.models.numerics.transform import Sampled, bessel_sums, sampling_step
 from texdebye.models.pairs.classes import pair_members
 from texdebye.models.pairs.state import Part, Request, fading
-from texdebye.models.pairs.widths import Widths, damped_bessel_sums, shared_bessel_sums
+from texdebye.models.pairs.widths import (
+    Widths,
+    damped_bessel_sums,
+    shared_bessel_sums,
+    variance_nodes,
+)
 
 _NUMBERS_AT_ONCE = 2**21
 
@@ -30,20 +35,18 @@ class NearSums:
     @classmethod
     def of(cls, part: Part, request: Request, slopes: Sequence[str]) -> "NearSums":
         disorder, classes, orders = request.state.disorder, part.classes, request.orders
-        first, second = pair_members(len(disorder.u))
-        u = disorder.u
-        if disorder.tensors is not None:  # for a continuum, which has no atoms
-            u = np.where(u > 0, u, np.trace(disorder.tensors.T).max() / 3)
         damped = disorder.directional or disorder.widths != Widths() or bool(slopes)
         q_max = min(request.view.q_max, part.q_cut or np.inf)
         longest = float(classes.distances.max(initial=0))
         step = sampling_step(longest + 5 * damped * np.sqrt(disorder.greatest_variance(longest)))
 
-        def transform(distances: Array, weights: Array, own: float) -> Sampled:
-            if part.variances is not None:
-                shared = weights.reshape(len(distances), len(orders), -1)
+        def transform(distances: Array, weights: Array, pair: int) -> Sampled:
+            if disorder.directional:
+                nodes, shared = part.variances, weights.reshape(len(distances), len(orders), -1)
+                if nodes is None:
+                    nodes, shared = _shared_evenly(request, pair, distances, weights, q_max)
                 return shared_bessel_sums(
-                    distances, lambda chosen: shared[:, chosen], orders, part.variances, q_max, step
+                    distances, lambda chosen: shared[:, chosen], orders, nodes, q_max, step
                 )
             if not damped:
                 return bessel_sums(distances, weights, orders, q_max, step)
@@ -51,6 +54,7 @@ class NearSums:
                 disorder.widths,
                 weights[:, : len(request.terms)] @ request.contraction,
             )
+            own = sum(disorder.u[end[pair]] for end in pair_members(len(disorder.u)))
             extra = [widths.slope(by, own, distances)[:, None] * contracted for by in slopes]
             every = np.r_[orders, np.tile(request.contracted_orders, len(slopes))]
             variances = widths.variance(own, distances)
@@ -59,13 +63,11 @@ class NearSums:
             )
 
         sums = []
-        for pair, own in enumerate(u[first] + u[second]):
+        for pair in range(len(pair_members(len(disorder.u))[0])):
+            found = np.ones(1), np.zeros((1, classes.weights.shape[1]))
             if (rows := classes.pair == pair).any():
-                sums.append(transform(classes.distances[rows], classes.weights[rows], own).values)
-            else:
-                sums.append(
-                    transform(np.ones(1), np.zeros((1, classes.weights.shape[1])), own).values
-                )
+                found = classes.distances[rows], classes.weights[rows]
+            sums.append(transform(*found, pair).values)
         return cls(Sampled(step, np.hstack(sums)), len(orders), tuple(slopes), damped, part.q_cut)
 
     def weighted(
@@ -137,3 +139,20 @@ class NearSums:
             ends = members[first] * occupied[second] + occupied[first] * members[second]
             found.append(summed(products * ends, contracted))
         return np.hstack(found)
+
+
+def _shared_evenly(
+    request: Request, pair: int, distances: Array, weights: Array, q_max: float
+) -> tuple[Array, Array]:
+    """Variances, and the weights of a continuum at each. It takes the mean over directions."""
+    states = [request.state, *(state for state, _ in request.changes.values())]
+    variances = np.concatenate([state.disorder.mean_variance(pair, distances) for state in states])
+    nodes, shares = variance_nodes(np.r_[0.0, 1e-4, variances], q_max, 1e-6)
+    own, *others = np.split(shares[2:], len(states))
+    shared = weights[:, :, None] * own[:, None]
+    terms, width = request.contraction.shape
+    contracted = weights[:, :terms] @ request.contraction
+    for index, (other, (_, step)) in enumerate(zip(others, request.changes.values(), strict=True)):
+        columns = slice(terms + index * width, terms + (index + 1) * width)
+        shared[:, columns] += contracted[:, :, None] * ((other - own) / step)[:, None]
+    return nodes, shared

@@ -65,6 +65,7 @@ class Disorder:
     tensors: Array | None = None  # Å², by atom of the motif; they add to `u`
     strain_terms: Harmonics | None = None
     strain_coefficients: Array | None = None
+    tensor_u: Array | float = 0.0  # by species: the mean of `tensors` over atoms and directions
 
     @property
     def directional(self) -> bool:
@@ -86,6 +87,11 @@ class Disorder:
             u = u + np.einsum("ni,nij,nj->n", vectors, both, vectors) / squares
         thermal = np.maximum(u, 0) * self.widths.factor(np.sqrt(squares))
         return thermal + self.strain_squared(vectors) * squares
+
+    def mean_variance(self, pair: int, distances: Array) -> Array:
+        """σ² of one pair type, averaged over all directions."""
+        u = self.u + self.tensor_u
+        return self.widths.variance(sum(u[end[pair]] for end in pair_members(len(u))), distances)
 
     def greatest_variance(self, longest: float) -> float:
         """A bound on σ² for the pairs up to `longest` (Å)."""

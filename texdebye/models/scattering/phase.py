@@ -19,7 +19,8 @@ from texdebye.models.texture.coefficients import Texture
 from texdebye.models.texture.harmonics import Harmonics
 
 _STEP = 1e-6  # relative, between the two states of a change
-_NUMBERS_AT_ONCE = 2**21
+_SHORT_RANGED = ("delta1", "delta2", "qbroad")
+_LIKE_FACTORS = 3e-4, 3e-3  # that may share far sums, as those of a doublet do; and in a draft
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,7 @@ class Probe:
     factors: Array
     factors_at: Callable[[Array], Array]  # f at any other Q
     qbroad: str  # the parameter's name
-
-    @cached_property
-    def strained(self) -> bool:
-        """Whether `factors` belong to another Q than `q`, as under a macrostrain."""
-        some = np.linspace(0, len(self.q) - 1, 7).astype(int)
-        return not np.allclose(self.factors[:, some], self.own_factors(self.q[some]), 1e-12, 0)
+    strained: bool = False  # whether `factors` belong to another Q than `q`, as under a macrostrain
 
     def own_factors(self, q: Array) -> Array:
         return self.factors_at(np.minimum(q, XRAY_Q_LIMIT))
@@ -69,20 +65,16 @@ class Phase:
     texture: Texture
     strain_pattern: StrainPattern | None = None
     _near: Memo[tuple[list[str], list[NearSums]]] = field(default_factory=lambda: Memo(6))
-    _far: Memo[FarSums | None] = field(default_factory=lambda: Memo(6))
+    _far: Memo[list[tuple[Array, FarSums]]] = field(default_factory=lambda: Memo(6))
     _states: Memo[State] = field(default_factory=Memo)
 
     @property
     def is_bulk(self) -> bool:
         return isinstance(self.supply, Ensemble) and self.supply.shape.kind == "bulk"
 
-    def order_column(self, order: int) -> str:
-        """Ask for this in place of a parameter to get what one order adds to the curve."""
-        return f"{self.name}: order {order}"
-
     @property
     def far_column(self) -> str:
-        """And for this to get what the reflections add. On the exact route there is none."""
+        """Ask for this in place of a parameter to get what the reflections add."""
         return f"{self.name}: far pairs"
 
     def amounts(self, values: Values) -> Array:
@@ -115,7 +107,9 @@ class Phase:
 
         Each of its columns draws on one order.
         """
-        request = Request(self._state(values, probe.qbroad), probe.view, self.terms, contraction)
+        state, widths = self._state(values, probe.qbroad), self._width_names(probe.qbroad)
+        correlated = any(widths[by] in wanted or values.get(widths[by]) for by in _SHORT_RANGED)
+        request = Request(state, probe.view, self.terms, contraction, short_ranged=correlated)
         atoms, width = self.amounts(values).sum(), contraction.shape[1]
         by_term = np.zeros((len(probe.q), len(self.terms)))
         slopes: Columns = {}
@@ -160,13 +154,20 @@ class Phase:
 
     def _disorder(self, values: Values, qbroad: str) -> Disorder:
         motif, pattern = self.supply.motif, self.strain_pattern
+        tensors, mean = None, np.zeros(len(self.species))
+        if motif and motif.vibrations:
+            tensors = motif.tensors(values)
+            mean = np.array(
+                [np.trace(tensors[motif.species == k].T).mean() / 3 for k in range(len(mean))]
+            )
         return Disorder(
             np.array([values[kind.u_iso] if kind.u_iso else 0.0 for kind in self.species]),
             np.array([values[kind.occupancy] for kind in self.species]),
             Widths(**{by: values.get(name, 0.0) for by, name in self._width_names(qbroad).items()}),
-            motif.tensors(values) if motif and motif.vibrations else None,
+            tensors,
             pattern.terms if pattern else None,
             pattern.coefficients(values) if pattern else None,
+            mean,
         )
 
     def _state(self, values: Values, qbroad: str) -> State:
@@ -220,6 +221,7 @@ class Phase:
 
         key = (
             probe.view,
+            request.short_ranged,
             _key(values, (*self._placing, BUDGET, *blurring * damped)),
             (*riding, *slopes, request.contraction.tobytes()) if riding or slopes else (),
         )
@@ -258,24 +260,28 @@ class Phase:
             factors = probe.own_factors(q)
             return factors / np.sqrt(mean_square(factors))
 
-        def add_up() -> FarSums | None:
-            if not (route := supply.route(state, probe.view)).share:
-                return None
-            asked = replace(request, changes=self._changes(state, names, probe.qbroad))
-            return FarSums(supply.lines, asked, route, relative_factors, blurring)
-
+        if not (route := supply.route(request)).share:
+            return
         key = (
             probe.view,
-            _key(state.values, (*every, BUDGET)),
+            route,
+            _key(state.values, every),
             (*names, request.contraction.tobytes()) if names else (),
-            relative_factors(np.ones(1)).tobytes(),
         )
-        if sums := self._far.get(key, add_up):
-            table = sums.at(probe.q) * mean_square(probe.factors)[:, None]
-            if self.far_column in wanted:
-                names = [*names, self.far_column]
-                table = np.c_[table, table[:, : len(self.terms)] @ request.contraction]
-            yield names, table
+        kept, own = self._far.get(key, list), relative_factors(np.ones(1))
+        alike = (
+            s for f, s in kept if abs(f - own).max() < _LIKE_FACTORS[route.draft] * abs(own).max()
+        )
+        if (sums := next(alike, None)) is None:
+            asked = replace(request, changes=self._changes(state, names, probe.qbroad))
+            kept.append(
+                (own, sums := FarSums(supply.lines, asked, route, relative_factors, blurring))
+            )
+        table = sums.at(probe.q) * mean_square(probe.factors)[:, None]
+        if self.far_column in wanted:
+            names = [*names, self.far_column]
+            table = np.c_[table, table[:, : len(self.terms)] @ request.contraction]
+        yield names, table
 
 
 def _key(values: Values, names: Iterable[str]) -> tuple[float | None, ...]:

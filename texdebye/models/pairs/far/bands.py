@@ -10,7 +10,8 @@ from scipy.special import ndtr
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import kernel
 
-_RATIO = 4.0  # between the middles of two borders
+_RATIOS = 10.0, 4.0  # between two borders: for a few lines, and for many
+_MANY = 300
 _OVERRUN = 2.5  # times its upper border: how far a band reaches to spare the next
 _SOFTNESS = 1 / 6  # a border's σ over its middle
 _WINDOW = 5.5  # over a border's σ: how far from a line its pairs show
@@ -75,10 +76,14 @@ class Band:
         return fft.irfft(envelopes.conj() * phases, self.size, axis=1, norm="forward")
 
 
-def bands(switch: tuple[float, float], longest: float, least_window: float) -> list[Band]:
+def bands(
+    switch: tuple[float, float], longest: float, least_window: float, lines: float
+) -> list[Band]:
     """From the switch, given by its middle and σ, to the `longest` pair (Å)."""
+    if not switch[0]:
+        return [Band(0.0, np.inf, longest, least_window)]
     found, lower, width = [], 0.0, switch[1]
-    upper = 1.5 * _RATIO * switch[0]
+    upper, ratio = 6 * switch[0], _RATIOS[int(lines > _MANY)]
     while True:
         last = upper * _OVERRUN > longest
         end = longest if last else upper * (1 + 4.5 * _SOFTNESS)
@@ -86,7 +91,7 @@ def bands(switch: tuple[float, float], longest: float, least_window: float) -> l
         found.append(Band(lower, np.inf if last else upper, end, window))
         if last:
             return found
-        lower, upper, width = upper, _RATIO * upper, _SOFTNESS * upper
+        lower, upper, width = upper, ratio * upper, _SOFTNESS * upper
 
 
 class LineSum:

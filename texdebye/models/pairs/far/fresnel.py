@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.compute import kernel
 from texdebye.models.pairs.far.bands import Band
 from texdebye.models.shapes.solids import ROUND, Solid
 
@@ -121,14 +122,32 @@ class Fresnel:
             own = np.sort(np.r_[np.minimum(nodes, end), tail])
             fall = np.cos(np.pi / 2 * np.clip((own - start) / (end - start), 0, 1)) ** 2
             nodes, basis = own, _between(nodes, basis, own) * fall[:, None]
-        middles, halves = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes) / 2
-        half = k[len(k) // 2 :, None] / np.pi
-        spectra = -(middles * np.sinc(half * middles) * np.sinc(half * halves)) @ np.diff(
-            basis, axis=0
-        )
-        edge = np.clip((1 - half / half[-1]) / 0.3, 0, 1)
-        spectra *= edge**2 * (3 - 2 * edge) * half[1]
-        return np.r_[spectra[:0:-1], spectra]
+        return _cosine_transform(nodes, np.ascontiguousarray(basis), k[1] - k[0], len(k) // 2)
+
+
+@kernel
+def _cosine_transform(nodes: Array, basis: Array, step: float, last: int) -> Array:
+    """At −`last` … `last` steps of k, times step / 2π, and faded out towards both ends."""
+    spectra, rises = np.zeros((2 * last + 1, basis.shape[1])), np.empty(last + 1)
+    for node in range(len(nodes) - 1):
+        middle, half = (nodes[node + 1] + nodes[node]) / 2, (nodes[node + 1] - nodes[node]) / 2
+        if half < 1e-9 * middle:
+            continue
+        turn, small = np.exp(1j * step * middle), np.exp(1j * step * half)
+        wave, narrow, rises[0] = turn, small, middle
+        for j in range(1, last + 1):
+            rises[j] = wave.imag * narrow.imag / ((j * step) ** 2 * half)
+            wave, narrow = wave * turn, narrow * small
+        change = basis[node] - basis[node + 1]
+        for j in range(last + 1):
+            for column in range(len(change)):
+                spectra[last + j, column] += rises[j] * change[column]
+    for j in range(last + 1):
+        edge = min((1 - j / last) / 0.3, 1.0)
+        for column in range(basis.shape[1]):
+            spectra[last + j, column] *= edge * edge * (3 - 2 * edge) * step / np.pi
+            spectra[last - j, column] = spectra[last + j, column]
+    return spectra
 
 
 def _between(nodes: Array, basis: Array, places: Array) -> Array:

@@ -24,8 +24,9 @@ class Lines:
     stacking: Stacking | None
     _listed: dict[int, tuple[Array, float, Array, Array]] = field(default_factory=dict)
 
-    def within(self, lattice: Array, low: float, high: float, pieces: int) -> tuple[Array, Array]:
+    def within(self, state: State, low: float, high: float, pieces: int) -> tuple[Array, Array]:
         """(h, k, l) from `low` to `high` (1/Å), l in steps of 1 / `pieces`; and their copies."""
+        lattice = state.lattice
         if old := self._listed.get(pieces):
             stretch = np.linalg.norm(np.linalg.solve(old[0], lattice), 2)
         if not old or high * stretch > old[1]:
@@ -35,7 +36,7 @@ class Lines:
                 *self._list(lattice, _ROOM * high, pieces),
             )
         hkl, copies = old[2:]
-        lengths = np.linalg.norm(reciprocal(hkl, lattice), axis=1)
+        lengths = np.linalg.norm(hkl @ state.reciprocal, axis=1)
         chosen = np.flatnonzero((lengths > low) & (lengths < high))
         chosen = chosen[np.argsort(lengths[chosen])]
         return hkl[chosen], copies[chosen]
@@ -55,7 +56,7 @@ class Lines:
     def strengths(self, state: State, hkl: Array, q: Array, factors: Array, t: Array) -> Array:
         """|F|² by line and, if it matters, by distance `t`, with `factors` and damping at `q`."""
         disorder, species = state.disorder, self.motif.species
-        directions = reciprocal(hkl, state.lattice) @ state.axes
+        directions = hkl @ state.reciprocal @ state.axes
         phases = np.exp(2j * np.pi * (hkl @ (self.motif.fractional + state.shifts).T))
         f, u = factors.T * disorder.occupancies, disorder.u[None]
         if disorder.tensors is None:
@@ -78,7 +79,7 @@ class Lines:
     def combs(self, state: State, hkl: Array, pieces: int, band: Band) -> Array:
         """What the stacking makes of each piece's envelope, by piece and distance."""
         assert self.stacking is not None
-        along = reciprocal(np.array([[0, 0, 1]]), state.lattice)[0]
+        along = state.reciprocal[2]
         doublings = int(np.ceil(np.log2(1.1 * band.end * np.linalg.norm(along) / (2 * np.pi) + 4)))
         samples = -(-(2 << doublings) // pieces)
         steps = np.arange(1 - samples, samples) / (samples * pieces)
@@ -90,7 +91,7 @@ class Lines:
             len(first), -1
         )
         density *= (1 - abs(steps) * pieces) / (samples * pieces)
-        vectors = reciprocal(hkl, state.lattice)
+        vectors = hkl @ state.reciprocal
         squares = (vectors**2).sum(axis=1)[:, None]
         moved = np.sqrt(
             abs(squares + steps * (2 * (vectors @ along)[:, None] + steps * (along @ along)))
@@ -98,8 +99,3 @@ class Lines:
         lengths = np.sqrt(squares)
         own = density[kind.ravel()] * lengths / np.maximum(moved, lengths / 3)
         return band.waves(moved - lengths, np.ones((len(steps), 1)), own[..., None])[..., 0, 0]
-
-
-def reciprocal(hkl: Array, lattice: Array) -> Array:
-    """The vectors of reflections, in 1/Å."""
-    return 2 * np.pi * hkl @ np.linalg.inv(lattice).T

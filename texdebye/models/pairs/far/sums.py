@@ -1,26 +1,28 @@
 """The far pairs' curves: each line's envelope in each band, transformed and added up."""
 
+import threading
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from texdebye.models.numerics.arrays import Array, Indices
-from texdebye.models.numerics.compute import Effort
+from texdebye.models.numerics.compute import Effort, in_threads
 from texdebye.models.pairs.far.bands import Band, LineSum, bands
 from texdebye.models.pairs.far.fresnel import FRINGES, Fresnel
-from texdebye.models.pairs.far.lines import Lines, reciprocal
+from texdebye.models.pairs.far.lines import Lines
 from texdebye.models.pairs.route import Route
 from texdebye.models.pairs.state import Request, State
 from texdebye.models.shapes.solids import Solid
 
 _FINE, _ROUGH = 2e-4, 3e-3  # of the highest peak: corrections that may be left out, and in a draft
+_THIN = 3.0  # √Å: a solid within a few Fresnel zones has a size below this × √distance
 _NOTHING = 1e-8
 _WIDEST_STREAK = 1.6  # 1/Å
 _PIECE = 0.12  # 1/Å along a rod, at most
 _SLOPE_STEP = 1e-4  # 1/Å
-_CHUNK_NUMBERS = 2**20
+_CHUNK_NUMBERS = 2**19
 _TABLE = 4096
 
 
@@ -48,8 +50,15 @@ class FarSums:
             window = min(FRINGES / min(solid.size), _WIDEST_STREAK) / (
                 2 if solid.kind == "sphere" else 1
             )
+        if not route.radius:  # no border sets the window then, and a strain may
+            window = (
+                7
+                * request.state.disorder.greatest_variance(route.longest) ** 0.5
+                / route.longest
+                * request.view.q_max
+            )
         self._sums = []
-        for band in bands(route.switch, route.longest, window):
+        for band in bands(route.switch, route.longest, window, route.lines):
             for start, end in request.view.fades:
                 if start < band.end:
                     band = replace(band, window=max(band.window, 50 / (end - start)))
@@ -78,17 +87,18 @@ class _BandSum:
     def sums(self) -> list[LineSum]:
         request, state, view = self.request, self.request.state, self.request.view
         if self.lines.stacking:
-            spacing = np.linalg.norm(reciprocal(np.eye(3)[2], state.lattice)) / self._pieces
+            spacing = np.linalg.norm(state.reciprocal[2]) / self._pieces
             self.band = replace(self.band, window=self.band.window + spacing / 0.75)
         band = self.band
         low, high = view.q_min - band.window, view.q_max + band.window
-        hkl, copies = self.lines.within(state.lattice, low, high, self._pieces)
+        hkl, copies = self.lines.within(state, low, high, self._pieces)
         if not len(hkl):
             return []
         self.hkl, self.copies = hkl, copies
-        self.vectors = reciprocal(hkl, state.lattice)
+        self.vectors = hkl @ state.reciprocal
         self.lengths = np.linalg.norm(self.vectors, axis=1)
-        self.factors = [self.factors_at(self.lengths + step) for step in (0, _SLOPE_STEP)]
+        both = self.factors_at(np.r_[self.lengths, self.lengths + _SLOPE_STEP])
+        self.factors = np.split(both, 2, axis=1)
         states = {s.stacking: s for s in [*(s for s, _ in request.changes.values()), state]}
         self.combs = {
             key: self.lines.combs(replace(state, values=at.values), hkl, self._pieces, band)
@@ -104,12 +114,17 @@ class _BandSum:
         size = max(1, _CHUNK_NUMBERS // (band.size * max(len(request.orders), 8)))
         seconds = len(chosen) * band.size * len(request.orders) * 1e-8
         effort = Effort("Summing the reflections, for each curve", seconds, len(chosen))
-        for first in range(0, len(chosen), size):
-            rows = np.arange(first, min(first + size, len(chosen)))
-            total.add(
-                rows, band.profiles(self._envelopes(chosen[rows]), self.lengths[chosen[rows]])
-            )
-            effort.advance(len(rows))
+        lock = threading.Lock()
+
+        def work(chunks: range) -> None:
+            for chunk in chunks:
+                rows = np.arange(chunk * size, min((chunk + 1) * size, len(chosen)))
+                profiles = band.profiles(self._envelopes(chosen[rows]), self.lengths[chosen[rows]])
+                with lock:
+                    total.add(rows, profiles)
+                effort.advance(len(rows))
+
+        in_threads(work, -(-len(chosen) // size))
         return [total]
 
     @cached_property
@@ -118,7 +133,7 @@ class _BandSum:
         if self.lines.stacking is None:
             return 1
         state = self.request.state
-        period = float(np.linalg.norm(reciprocal(np.eye(3)[2], state.lattice)))
+        period = float(np.linalg.norm(state.reciprocal[2]))
         thickness = np.ptp(self.lines.motif.fractional[:, 2]) * 2 * np.pi / period
         spacing = min(_PIECE, 0.15 / max(thickness, 1), 0.3 / max(self.request.terms.orders[-1], 1))
         if state.solid is not None and state.solid.kind != "sphere":
@@ -132,6 +147,16 @@ class _BandSum:
     @property
     def _onset(self) -> float:
         return self.band.lower or self.route.switch[0]
+
+    @property
+    def _has_faces(self) -> bool:
+        """Whether the overlap depends on direction."""
+        return (solid := self.request.state.solid) is not None and solid.kind != "sphere"
+
+    @property
+    def _is_thin(self) -> bool:
+        solid = self.request.state.solid
+        return solid is not None and min(solid.size) < _THIN * self.band.end**0.5
 
     def _importance(self) -> Array:
         """Roughly each line's peak from this band, as a share of the highest whole peak."""
@@ -182,21 +207,22 @@ class _BandSum:
         columns = [amplitude[..., None] * form - 1j * slope]
         if request.changes:
             form, value = form @ request.contraction, columns[0] @ request.contraction
+        # A draft's slopes need the Fresnel correction only where it is large.
+        curved = not self.route.draft or self._is_thin
+
+        @cache
+        def before() -> Array:
+            return form if curved else self._form(rows, state, request.contraction, False)
+
         for name, (other, step) in request.changes.items():
             column = ((self._amplitude(rows, other, 0) - amplitude) / step)[..., None] * form
-            if other.solid != state.solid:
-                new = self._form(rows, replace(state, solid=other.solid), request.contraction, True)
-                column = column + (amplitude / step)[..., None] * (new - form)
             if not state.same_cell(other):
-                moved = np.linalg.norm(reciprocal(self.hkl[rows], other.lattice), axis=1)[:, None]
+                moved = np.linalg.norm(self.hkl[rows] @ other.reciprocal, axis=1)[:, None]
                 column = column + (1j * t * (moved - lengths) / step)[..., None] * value
-                if len(request.terms) > 1 or (state.solid and state.solid.kind != "sphere"):
-                    states = (replace(other, solid=state.solid), state)
-                    new, old = (
-                        self._form(rows, s, request.contraction, not self.route.draft)
-                        for s in states
-                    )
-                    column = column + (amplitude / step)[..., None] * (new - old)
+            turned = not state.same_cell(other) and (len(request.terms) > 1 or self._has_faces)
+            if turned or other.solid != state.solid:
+                new = self._form(rows, other, request.contraction, curved)
+                column = column + (amplitude / step)[..., None] * (new - before())
             columns.append(column / lengths[..., None] ** 2 if name in self.widths else column)
         return np.concatenate(columns, axis=2)
 
@@ -204,8 +230,8 @@ class _BandSum:
         """All of an envelope but shape and texture, with f at the line or a step `beside` it."""
         q, hkl = self.lengths[rows] + beside * _SLOPE_STEP, self.hkl[rows]
         strengths = self.lines.strengths(state, hkl, q, self.factors[beside][:, rows], self.band.t)
-        lengths = np.linalg.norm(reciprocal(hkl, state.lattice), axis=1)
-        scale = 2 * np.pi * self.copies[rows] / (abs(np.linalg.det(state.lattice)) * lengths)
+        lengths = np.linalg.norm(hkl @ state.reciprocal, axis=1)
+        scale = 2 * np.pi * self.copies[rows] / (state.volume * lengths)
         strengths = strengths * scale[:, None]
         return strengths * self.combs[state.stacking][rows] if self.combs else strengths
 
@@ -217,7 +243,7 @@ class _BandSum:
             terms = request.angular(vectors @ state.axes)
             return terms if contraction is None else terms @ contraction
 
-        vectors = reciprocal(self.hkl[rows], state.lattice)
+        vectors = self.hkl[rows] @ state.reciprocal
         orders = request.terms.orders if contraction is None else request.contracted_orders
         centred = angular(vectors)[:, None]
         radial = self._radial(rows, orders, solid if solid and solid.kind == "sphere" else None)
