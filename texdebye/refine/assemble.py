@@ -25,7 +25,7 @@ from texdebye.refine.phase_results import derive, phase_result, refined_structur
 from texdebye.refine.planes import marks
 from texdebye.refine.problem import Problem
 from texdebye.refine.refined_job import refined_settings, written_text
-from texdebye.refine.selection import CLEAR_EVIDENCE, criteria, score
+from texdebye.refine.selection import CLEAR_EVIDENCE, evidence, score
 from texdebye.refine.texture_notices import symmetry_notices
 from texdebye.refine.texture_results import texture_result
 from texdebye.refine.uncertainty import Uncertainty, durbin_watson
@@ -227,8 +227,7 @@ def _dataset_result(problem: Problem, dataset: BuiltDataset, values: Values) -> 
 
 def _comparison(fit: Minimiser, plain: Minimiser) -> Comparison:
     found = {d.name: _agreement(plain.problem, d, plain.values) for d in plain.problem.datasets}
-    without, textured = criteria([score(each.problem, each.values) for each in (plain, fit)])
-    gain = without - textured
+    gain = evidence(score(plain.problem, plain.values), score(fit.problem, fit.values))
     return Comparison(
         rw={name: rw for name, (rw, _) in found.items()},
         reduced_chi2={name: reduced for name, (_, reduced) in found.items()},

@@ -12,7 +12,7 @@ from texdebye.models.texture.axis import axis_frame, lean
 from texdebye.models.texture.coefficients import FreeTexture
 from texdebye.models.texture.harmonics import harmonics
 from texdebye.refine.building.datasets import BuiltDataset
-from texdebye.refine.selection import CLEAR_EVIDENCE, effective_points, independent_points
+from texdebye.refine.selection import CLEAR_EVIDENCE, chance_gain, independent_points, score
 from texdebye.refine.uncertainty import Uncertainty
 from texdebye.results.records import AxialTest
 
@@ -45,8 +45,8 @@ def _loss_from_fewer(uncertainty: Uncertainty, phase: Phase) -> tuple[int, float
     fixed = variances < 1
     sizes = (np.array([values[name] for name in names]) / spans) @ modes[:, fixed]
     rise = (sizes**2 / np.maximum(variances[fixed], 1e-24)).sum()
-    points = effective_points(objective.problem, values).sum()
-    return int(fixed.sum()), float(rise - fixed.sum() * np.log(points))
+    each = chance_gain(score(objective.problem, values))
+    return int(fixed.sum()), float(rise - fixed.sum() * each)
 
 
 def _gain_from_more(uncertainty: Uncertainty, phase: Phase) -> tuple[int, float]:

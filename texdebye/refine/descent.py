@@ -66,6 +66,7 @@ class Descent:
                 "cell": (span, span),
                 "expansion": (span, span),
                 "positions": (span, span),
+                "macrostrain": (span, span),
             }.get(entry.role.group, (np.inf, np.inf))
             leashes.append(
                 (max(entry.low, start[name] - below), min(entry.high, start[name] + above))

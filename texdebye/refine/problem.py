@@ -17,6 +17,7 @@ from texdebye.refine.building.datasets import BuiltDataset, DatasetBuilder
 from texdebye.refine.building.expressions import Ties
 from texdebye.refine.building.fractions import declare_fractions, move_remainder
 from texdebye.refine.building.inputs import Inputs, read_inputs
+from texdebye.refine.building.macrostrain import hold_unseen
 from texdebye.refine.building.parameters import ParameterTable
 from texdebye.refine.building.phases import BuiltPhase, PhaseBuilder
 from texdebye.refine.building.textures import Detail
@@ -65,6 +66,8 @@ class Problem:
             for name, spec in job.spec.datasets.items()
         ]
         self.notices += [notice for dataset in self.datasets for notice in dataset.notices]
+        for name in self.phases:
+            self.notices += hold_unseen(name, table, self.datasets)
         self._read_ties()
 
     def check_fit(self) -> None:

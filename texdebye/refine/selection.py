@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
@@ -49,6 +50,21 @@ def criteria(scores: Sequence[Score]) -> list[float]:
     ]
 
 
+def evidence(simple: Score, rich: Score) -> float:
+    """Whether the richer fit's added parameters do anything at all: above 0 if so, in BIC's units.
+
+    `criteria` asks whether they are worth having, which under a model's faults is much stricter.
+    """
+    gain = 2 * (simple.log_noise - rich.log_noise) @ rich.effective_points
+    return float(gain - (rich.parameters - simple.parameters) * chance_gain(rich))
+
+
+def chance_gain(fit: Score) -> float:
+    """What a parameter must gain to count: BIC's ln n with noise alone, and at least AIC's 2."""
+    points = fit.points.sum()
+    return max(2.0, float(np.log(points) * fit.effective_points.sum() / points))
+
+
 def effective_points(problem: Problem, values: Values) -> Array:
     """For each dataset, times its weight."""
     return np.array(
@@ -62,16 +78,18 @@ def effective_points(problem: Problem, values: Values) -> Array:
 def independent_points(dataset: BuiltDataset, residual: Array) -> float:
     """How many independent, equally noisy points a weighted residual (row, x) is worth.
 
-    Runs divide their number by (1 + ρ) / (1 − ρ), where ρ is the correlation of neighbours.
-    A misfit that crowds into few points divides it by the kurtosis over 3, which a Gaussian has.
+    These are Satterthwaite's degrees of freedom of its χ². Runs divide the number of points by
+    Σ ρ² over all lags. A misfit that crowds into few points divides it by the kurtosis over 3.
     """
-    points = np.count_nonzero(residual) / dataset.oversampling or 1.0
-    statistic = durbin_watson(residual, dataset.oversampling)
-    if not runs_together(statistic, points):
-        return float(points)
-    squares = residual**2
-    crowding = max(np.count_nonzero(residual) * (squares**2).sum() / squares.sum() ** 2 / 3, 1.0)
-    return float(max(points * statistic / (4 - statistic) / crowding, min(_FEWEST_POINTS, points)))
+    found = residual[residual != 0]
+    points = max(len(found) / dataset.oversampling, 1.0)
+    if not runs_together(durbin_watson(residual, dataset.oversampling), points):
+        return points
+    squares = found**2
+    correlation = irfft(abs(rfft(found, 2 * next_fast_len(len(found)))) ** 2) / squares.sum()
+    run = 2 * (correlation[: np.argmax(correlation <= 0)] ** 2).sum() - 1
+    crowding = max(len(found) * (squares**2).sum() / squares.sum() ** 2 / 3, 1.0)
+    return float(min(max(len(found) / run / crowding, _FEWEST_POINTS), points))
 
 
 def overall_rw(problem: Problem, values: Values) -> float:

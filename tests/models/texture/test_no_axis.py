@@ -29,7 +29,7 @@ def around(beam, up, low, high):
     """Directions of Q and their weights, at a Bragg angle."""
     beam = np.divide(beam, np.linalg.norm(beam))
     up = np.cross(beam, np.cross(up, beam)) / np.linalg.norm(np.cross(up, beam))
-    nodes, weights = leggauss(24 if high > low else 1)
+    nodes, weights = leggauss(16 if high > low else 1)
     turns = Rotation.from_rotvec(np.outer(low + (high - low) * (nodes + 1) / 2, beam), degrees=True)
     return lambda theta: (turns.apply(np.cos(theta) * up - np.sin(theta) * beam), weights / 2)
 
@@ -178,8 +178,21 @@ def test_the_lowest_pole_density_is_below_any_sampled_one(particle, sample):
     ],
 )
 def test_which_components_of_macrostrain_a_job_has(phase, refine, expected):
-    free = problem({"structure": cluster_with("mmm")} | phase, refine=refine).free
+    dataset = DATA | {"geometry": "sectors", "azimuths": [0, 30, 70, 120, 160]}
+    free = problem(
+        {"structure": cluster_with("mmm"), "expansion": {"vary": False}} | phase, dataset, refine
+    ).free
     assert [name.split("_")[1] for name in free if "macrostrain" in name] == expected
+
+
+def test_a_component_that_one_image_cannot_tell_from_the_cell_is_held_and_named():
+    phase = {"structure": cluster_with("mmm"), "texture": {"order": 2, "sample_symmetry": "mmm"}}
+    dataset = DATA | {"geometry": "sectors", "azimuths": [0, 30, 70], "wavelength": 0.15}
+    assert "p.macrostrain_planar" in problem(phase, dataset, ["macrostrain"]).free
+    built = problem(phase, dataset, ["macrostrain", "expansion"])
+    assert set(built.free) == {"p.expansion", "p.macrostrain_axial"}
+    [notice] = [n for n in built.notices if n.code == "undetermined"]
+    assert notice.parameters == ("p.macrostrain_planar",)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import texdebye
 from texdebye.models.texture.harmonics import harmonics, sphere_rule
 from texdebye.models.texture.products import Products
 from texdebye.models.texture.zonal import fibre_terms
+from texdebye.report.saving import save_result
 
 DATA = {"kind": "iq", "radiation": "atomic-number"}
 MODELS = ["gaussian", "march-dollase"]
@@ -78,15 +79,22 @@ def test_a_written_order_is_kept():
 
 
 def test_a_fit_that_sharpens_raises_its_order_and_follows_the_cell(tmp_path):
-    phase = {"structure": zincite(), "shape": {"kind": "sphere", "diameter": 24}, "u_iso": 0.01}
+    phase = {"structure": zincite(), "shape": {"kind": "sphere", "diameter": 18}, "u_iso": 0.01}
     texture = {"model": "gaussian", "direction": [1, 0, 1]}
     settings = {"geometry": "sectors", "azimuths": [0, 4, 8, 30], "wavelength": 0.1}
     truth = phase | {"texture": texture | {"fwhm": 9}, "cell": {"c": 5.27}}
     data = measured(truth, 0.001, kind="iq", grid=[2, 6, 0.05], **settings)
-    result = texdebye.fit(job(phase | {"texture": texture}, data, ["scale", "texture", "p.c"]))
+    result = texdebye.fit(
+        job(
+            phase | {"texture": texture},
+            data,
+            ["scale", "texture", "p.c"],
+            compare_untextured=False,
+        )
+    )
     assert max(pulls(result, {"p.fwhm": 9, "p.c": 5.27}).values()) < 3
     assert result.datasets["d"].reduced_chi2 < 1.2 and "order-too-low" not in codes(result)
-    result.save(tmp_path)
+    save_result(result, tmp_path, report=False)
     stored = texdebye.load_result(tmp_path)
     assert stored.phases["p"].texture.covariance is None and len(stored.curves["d"].orders) < 10
     width = stored.parameters["p.fwhm"]

@@ -1,10 +1,25 @@
 """Reads a phase's `macrostrain`."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from texdebye.errors import Notice
 from texdebye.job.schema import phases as schema
-from texdebye.models.measurement.macrostrain import COMPONENTS, allowed_components
+from texdebye.models.measurement.macrostrain import (
+    COMPONENTS,
+    allowed_components,
+    parameter_names,
+    shapes,
+)
+from texdebye.models.numerics.arrays import Array
 from texdebye.refine.building import roles
+from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.building.parameters import ParameterTable
 from texdebye.refine.building.textures import sample_symmetry
+
+_LEAST_SHOWN = 0.03  # of a component's value: the strain that it alone must cause in some direction
 
 
 def declare_macrostrain(name: str, spec: schema.Phase, table: ParameterTable) -> None:
@@ -29,3 +44,47 @@ def _allowed(name: str, spec: schema.Phase, table: ParameterTable) -> list[str]:
             allowed.update(allowed_components("-1" if leans else sample_symmetry(other, table)))
     textured = any(phase.texture for phase in phases.values())
     return [key for key in COMPONENTS if key in allowed] if textured else ["axial"]
+
+
+def hold_unseen(name: str, table: ParameterTable, datasets: Sequence[BuiltDataset]) -> list[Notice]:
+    """Of the components that a job did not write, hold those that its directions do not show.
+
+    Left free, one that repeats the cell would follow the model's faults, and take the cell along.
+    """
+    entries = [table.entries.get(parameter) for parameter in parameter_names(name)]
+    if not any(entry and entry.vary and not entry.written for entry in entries):
+        return []
+    strains = shapes(np.concatenate([_directions(dataset, table) for dataset in datasets]))
+    cell_varies = any(
+        entry.vary and entry.role.group in ("cell", "expansion") and entry.keys[1] == name
+        for entry in table.entries.values()
+    )
+    shown, held = np.full((len(strains), 1), float(cell_varies)), []
+    for entry, strain in zip(entries, strains.T, strict=True):
+        if entry is None or not entry.vary:
+            continue
+        own = strain - shown @ np.linalg.lstsq(shown, strain)[0]
+        if abs(own).max() > _LEAST_SHOWN:
+            shown = np.c_[shown, strain]
+        else:
+            table.entries[entry.name] = replace(entry, stage=None)
+            held.append(entry.name)
+    message = (
+        f"The data do not determine {', '.join(held)}: the measured directions cannot tell it from "
+        "the cell or the other components. It is held at 0, so those values take it up. To mend "
+        "it, measure along another beam, or fix the cell at its unstrained value."
+    )
+    return [Notice("undetermined", message, tuple(held))] if held else []
+
+
+def _directions(dataset: BuiltDataset, table: ParameterTable) -> Array:
+    geometry, zero = (
+        dataset.model.sample.geometry,
+        table.entries.get(f"{dataset.name}.azimuth_zero"),
+    )
+    wavelength = min(length for length, _ in dataset.spectrum) if dataset.spectrum else None
+    with table.job.at("datasets", dataset.name):
+        angles = geometry.bragg_angles(np.linspace(dataset.q[0], dataset.q[-1], 3), wavelength)
+    return np.concatenate(
+        [geometry.covered(theta, zero.value if zero else 0.0) for theta in angles]
+    )
