@@ -65,9 +65,10 @@ datasets:
     azimuth_zero: 90
     polarisation: synchrotron
     polarisation_azimuth: 0
-    range: [2.6, 8.8]
-    background: {chebyshev: 4}
-refine: [scale, background, fraction, texture, azimuth_zero, cell, profile, u_iso]
+    range: [2.6, 7.1]
+    profile: {w: 0.001, eta: 0.3}
+    background: {chebyshev: 12, separate: true}
+refine: [scale, background, fraction, texture, azimuth_zero, cell, d.profile_w, d.profile_eta, u_iso]
 """,
 }
 
