@@ -8,6 +8,7 @@ import json
 import sys
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 
 import harness
@@ -35,18 +36,19 @@ def fit(job):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?", help="the folder of the measured data")
+    parser.add_argument("--jobs", default="measured_jobs", help="or textured_jobs, in tests/")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
         return fit(**json.loads(arguments.measure))
     if arguments.data is None:
         parser.error("name the folder of the measured data")
-    from measured_jobs import JOBS, write_job
+    listed = import_module(arguments.jobs)
 
     rows, threads = [], harness.cores()
     with tempfile.TemporaryDirectory() as folder:
-        for name in JOBS:
-            job = write_job(name, Path(folder), arguments.data.resolve())
+        for name in listed.JOBS:
+            job = listed.write_job(name, Path(folder), arguments.data.resolve())
             found = harness.measure(__file__, {"job": str(job)}, threads, folder)
             cost = f"{found['seconds']:.0f} s", f"{found['megabytes']:.0f} MB"
             rows.append((name, f"{found['rw']:.3f}", ", ".join(found["values"]), *cost))

@@ -68,7 +68,8 @@ datasets:
     range: [2.6, 7.1]
     profile: {w: 0.001, eta: 0.3}
     background: {chebyshev: 12, separate: true}
-refine: [scale, background, fraction, texture, azimuth_zero, cell, d.profile_w, d.profile_eta, u_iso]
+refine:
+  [scale, background, fraction, texture, azimuth_zero, cell, d.profile_w, d.profile_eta, u_iso]
 """,
 }
 

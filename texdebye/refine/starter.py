@@ -34,6 +34,7 @@ _QUESTIONS = {
 _SCHERRER = 6.96  # a sphere's diameter times its peaks' full width in Q
 _USUAL_DIAMETER, _LARGEST_DIAMETER = 40.0, 250.0  # Å
 _MOST_PAIRS = 2e8  # beyond this a first fit would be slow
+_NARROW = 30.0  # degrees of 2θ
 _LOWEST_Q, _HIGHEST_Q = 0.7, 30.0  # 1/Å
 
 
@@ -135,7 +136,8 @@ def _orientations(pattern: Pattern, phase: list[Line], dataset: list[Line]) -> l
     where = "pyFAI's χ of the sample's z: a mirror line of the image, as is χ ± 90"
     dataset.append((f"azimuth_zero: {mirror_line(pattern):g}", where))
     dataset.append(("# polarisation: {synchrotron: 0.99}", "the share along polarisation_azimuth"))
-    return ["texture", "azimuth_zero", "macrostrain"]
+    phase.append(("# macrostrain: {axial: 0}", "refine it if the rings are ellipses"))
+    return ["texture", "azimuth_zero"]
 
 
 def _model(
@@ -189,12 +191,21 @@ def _model(
         phase.append((f"shape: {{kind: sphere, diameter: {diameter:.0f}}}", f"Å, {origin}"))
         return [*refine, "size"]
     phase.append(("shape: bulk", "the peaks are too sharp for a particle of modest size"))
+    if kind == "two-theta" and pattern.sector_width:  # its calibration has set the zero
+        return [*refine, *(["profile"] if np.ptp(x) > _NARROW else _flat_profile(dataset, x))]
     if kind == "two-theta":
         return [*refine, "zero", "profile"]
     dataset.append(
         (f"smooth: {max(0.05, 2 * _SCHERRER / diameter):.2g}", "blurs data and model, in 1/Å")
     )
     return refine
+
+
+def _flat_profile(dataset: list[Line], x: Array) -> list[str]:
+    width = f"w: {(2 * np.median(np.diff(x))) ** 2:.2g}"
+    held = "u: {value: 0, vary: false}, v: {value: 0, vary: false}"
+    dataset.append((f"profile: {{{width}, {held}}}", "so few degrees cannot fix u and v"))
+    return ["profile"]
 
 
 def _scherrer(q: Array, y: Array) -> float:
