@@ -215,8 +215,8 @@ def _list_vectors(rows: Array, columns: Array, diagonal: int, reach: float) -> A
     inside = np.ones(columns.shape[1], np.bool_)
     for axis in range(3):
         low, high = rows[axis].min() - reach, rows[axis].max() + reach
-        for j in range(len(inside)):
-            inside[j] &= (columns[axis, j] >= low) & (columns[axis, j] <= high)
+        for k in range(len(inside)):
+            inside[k] &= (columns[axis, k] >= low) & (columns[axis, k] <= high)
     near = np.nonzero(inside)[0]
     vectors, found = np.empty((rows.shape[1] * len(near), 3)), 0
     for i in range(rows.shape[1]):
