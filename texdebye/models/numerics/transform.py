@@ -68,7 +68,8 @@ def bessel_sums(
     highest = int(orders[-1])
     needed = int(q_max / step) + _TAPS
     points = needed + _HALF * (highest // 2 + 1)  # each step spoils the last few
-    tables = [_panel_weights(order, 1 << points.bit_length()) for order in range(0, highest + 1, 2)]
+    grain = max(256, 1 << points.bit_length() - 3)  # so that a few sizes of table serve all
+    tables = [_panel_weights(order, points - points % -grain) for order in range(0, highest + 1, 2)]
     sums = np.empty((needed, len(orders)))
 
     def work(hand: range) -> None:

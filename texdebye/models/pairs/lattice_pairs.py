@@ -5,12 +5,14 @@ How often each occurs is the correlation of the two sites' occupied cells.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import Effort, in_threads, kernel, thread_count
+from texdebye.models.numerics.memory import release_freed_memory
 from texdebye.models.pairs.classes import DistanceClasses, pair_index
 from texdebye.models.pairs.collect import Collector
 from texdebye.models.pairs.correlation import correlation, spectrum
@@ -29,8 +31,8 @@ _SINGLE_ATOMS, _ROUNDING = 2**20, 0.25
 _STACK_BYTES = 2**27
 _SPECTRA_BYTES = 2**26  # from which they are kept at half the size, and each use completes them
 _THREAD_BYTES = 2**27  # for the correlations of all threads together; else they share each FFT
-_BATCH = 2**16  # vectors that are collected together
-_SLAB = 2**18  # cells that are folded together
+_BATCH = 2**15  # vectors that are collected together
+_SLAB = 2**17  # cells that are folded together
 
 
 class _InexactCountError(Exception):
@@ -57,6 +59,11 @@ class LatticeCount:
         self.volume = int(np.prod(self.shape, dtype=object))
         self.rate = max(q_max, 10.0)
         self.corrected = self.rate * atoms.scatter > _NEGLIGIBLE_PHASE
+        # Only what the count needs is kept, since it stands beside the transforms.
+        short = np.uint16 if max(*self.reach, len(atoms.origins)) < 2**16 else np.int32
+        misfit = atoms.misfit if self.corrected else np.empty((3, 0), np.float32)
+        site, cells = atoms.site.astype(short), atoms.cells.astype(short)
+        self.atoms = replace(atoms, site=site, cells=cells, misfit=misfit)
         self.single = atoms.sizes.max() <= _SINGLE_ATOMS
         self.blocks = len(atoms.origins) * (len(atoms.origins) + 1) // 2
         self.turns = np.empty((0, 3, 3), np.int64) if self.corrected else self._turns()
@@ -77,6 +84,8 @@ class LatticeCount:
 
     def classes(self, longest: float) -> DistanceClasses:
         """`longest` (Å) is at least the longest distance."""
+        if 8 * self.volume > _SPECTRA_BYTES / 2:
+            release_freed_memory()
         try:
             return self._count(longest)
         except _InexactCountError:
