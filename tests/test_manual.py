@@ -1,12 +1,13 @@
 """The manual's examples run, its links lead somewhere, and it names every key and command."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
-from samples import codes
+from samples import codes, pulls
 from typer.main import get_command
 from typer.testing import CliRunner
 
@@ -93,6 +94,17 @@ def test_zinc_oxide(shared):
     command("texdebye example zno-film film")
     follow("tutorial.md", "A textured ZnO")
     assert texdebye.load_result("zno-fit").phases["zno"].texture.max_hkl == (0, 0, 1)
+
+
+def test_a_first_image():
+    follow("images.md", "A first image", ("sh",))
+    result, truth = texdebye.load_result("fibre/job-fit"), runpy.run_path("fibre/make_data.py")
+    made = truth["SIZE"] | truth["TEXTURE"] | {"macrostrain_axial": truth["MACROSTRAIN"]}
+    made = {f"zno.{name}": value for name, value in made.items()}
+    assert max(pulls(result, made | {"image.azimuth_zero": truth["AZIMUTH_ZERO"]}).values()) < 3
+    assert not result.warnings
+    first = texdebye.load_job("fibre/first.yaml").spec.datasets["simulated"]
+    assert first.azimuth_zero.value == pytest.approx(truth["AZIMUTH_ZERO"], abs=2)
 
 
 def test_python():
