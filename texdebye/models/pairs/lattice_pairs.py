@@ -60,7 +60,7 @@ class LatticeCount:
         self.rate = max(q_max, 10.0)
         self.corrected = self.rate * atoms.scatter > _NEGLIGIBLE_PHASE
         # Only what the count needs is kept, since it stands beside the transforms.
-        short = np.uint16 if max(*self.reach, len(atoms.origins)) < 2**16 else np.int32
+        short: type = np.uint16 if max(*self.reach, len(atoms.origins)) < 2**16 else np.int32
         misfit = atoms.misfit if self.corrected else np.empty((3, 0), np.float32)
         site, cells = atoms.site.astype(short), atoms.cells.astype(short)
         self.atoms = replace(atoms, site=site, cells=cells, misfit=misfit)
