@@ -1,5 +1,6 @@
 """A crystal cut to a shape at every offset and size: lattice vectors weighted by their overlap."""
 
+from texdebye.models.pairs.route import FINISH
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -112,6 +113,8 @@ class Ensemble:
         lines = view.q_max**3 * volume / (6 * np.pi**2 * self._laue_order)
         lines *= 1 if self.stacking is None else 20  # pieces of rods
         budget = np.inf if self.exact else state.values.get(BUDGET, USUAL)
+        if budget == FINISH and self.shape.kind in ("sphere", "bulk"):
+            budget = USUAL  # their reflections are as good as exact
         density = self._vectors_a_cell / volume
         route = choose_route(state.solid, min(view.reach, _LARGEST), density, lines, budget)
         simple = not (request.short_ranged or self.stacking or self.motif.vibrations)
