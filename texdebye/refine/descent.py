@@ -13,6 +13,7 @@ from texdebye.refine.objective import Objective
 from texdebye.refine.solver import Bounds, LocalModel, least_squares, normal_matrix
 
 _FIRST_DAMPING = 1e-4
+_SIZE_STEP = 1.7  # the factor over which a curve is taken as linear in a size
 _LOCAL_STEPS = 300
 _TIGHTENINGS = 8
 
@@ -141,5 +142,10 @@ class Descent:
                 lowest, best = found, x
             return found
 
-        least_squares(cost, model.normal_matrix, start, self._leashes, tolerance / 10, _LOCAL_STEPS)
+        entries, bounds = self.objective.problem.table.entries, list(self._leashes)
+        for index, name in enumerate(self.objective.free):
+            if entries[name].role.group == "size":
+                (low, high), size = bounds[index], model.centre[index]
+                bounds[index] = max(low, size / _SIZE_STEP), min(high, size * _SIZE_STEP)
+        least_squares(cost, model.normal_matrix, start, bounds, tolerance / 10, _LOCAL_STEPS)
         return best

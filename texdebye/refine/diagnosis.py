@@ -112,7 +112,15 @@ def fit_notices(
                 "runs, but not for a wrong model.",
             )
     misfit = any(runs_together(d.durbin_watson, d.independent_points) for d in datasets.values())
-    if uncertainty and misfit and (locked := _locked_sizes(problem, values, uncertainty)):
+    if fit.held:
+        yield Notice(
+            "size-fringes",
+            "Particles of one size would give small-angle fringes, which the data do not show. So "
+            f"{', '.join(fit.held)} and the errors were found with a spread of "
+            f"{max(fit.softened.values()):.2g}, which washes them out. Better refine 'spread'.",
+            tuple(fit.held),
+        )
+    elif uncertainty and misfit and (locked := _locked_sizes(problem, values, uncertainty)):
         yield Notice(
             "size-fringes",
             f"With no spread the model has fringes, and {', '.join(locked)} may have locked onto "

@@ -24,11 +24,11 @@ def finish(fit: Minimiser) -> dict[str, str]:
         return found
     for left in reversed(range(_ROUNDS)):
         progress.report(f"{fit.label}: checking the minimum with more pairs")
-        objective = fit.objective(problem.free)
+        objective = fit.objective(fit.moving)
         before = np.concatenate(objective.data_residuals(fit.values))
         problem.correct(fit.values, fit.values | {BUDGET: FINISH})
         change = np.concatenate(objective.data_residuals(fit.values)) - before
-        if not (left and problem.free and fit.converged) or change @ change < _NEGLIGIBLE**2:
+        if not (left and fit.moving and fit.converged) or change @ change < _NEGLIGIBLE**2:
             break
         jacobian = np.concatenate(objective.data_jacobians(fit.values))
         jacobian /= np.linalg.norm(jacobian, axis=0) + 1e-300

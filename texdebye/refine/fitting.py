@@ -77,7 +77,9 @@ def fit_inputs(
         found.notices += try_exchanges(best)
         found.routes = finish(best)
         if best.problem.free:
-            found.uncertainty = estimate(best.objective(best.problem.free), best.values)
+            found.uncertainty = estimate(
+                best.objective(best.problem.free), best.values | best.softened
+            )
         if options.compare_untextured and any(
             len(p.model.terms) > 1 for p in best.problem.phases.values()
         ):

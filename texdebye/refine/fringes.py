@@ -23,7 +23,7 @@ def hop_fringes(fit: Minimiser) -> None:
     problem = fit.problem
     for _ in range(_HOPS):
         names = _fringed_sizes(problem, fit.values)
-        if not names or not _misses(problem, fit.values):
+        if not names or fit.held or not _misses(problem, fit.values):
             return
         best, lowest = fit.values, _misfit(problem, fit.values) - _LEAST_GAIN
         for name in names:
@@ -35,7 +35,7 @@ def hop_fringes(fit: Minimiser) -> None:
         if best is fit.values:
             return
         fit.values = best
-        fit.run(staged=False)
+        fit.run(staged=False, soften=False)
 
 
 def _fringed_sizes(problem: Problem, values: Values) -> list[str]:

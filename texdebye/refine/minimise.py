@@ -11,11 +11,13 @@ from texdebye.errors import InputError
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.numerics.compute import duration
 from texdebye.models.pairs.ensemble import RIPPLES_END, Ensemble
+from texdebye.refine.building.roles import STAGES
 from texdebye.refine.descent import Descent
 from texdebye.refine.objective import Objective, noise_levels, weighting
 from texdebye.refine.penalties import Penalty, penalties
 from texdebye.refine.positivity import Positivity, constraints
 from texdebye.refine.problem import Problem
+from texdebye.refine.softening import shows_fringes, softening
 from texdebye.refine.starts import rival_starts
 from texdebye.refine.uncertainty import durbin_watson
 
@@ -25,6 +27,7 @@ _ROUGH = 3e-3  # the relative gain in χ² that ends an early stage
 _ROUGH_EVALUATIONS = 25
 _FINE = 0.03  # the gain in χ² itself that ends the last
 _ROUNDS = 16
+_EARLY_ORDERS = 3
 _USUAL_STEPS, _SLOW = 10, 5.0  # in a stage; seconds
 
 
@@ -41,32 +44,49 @@ class Minimiser:
     positivity: list[Positivity] = field(default_factory=list)
     penalties: list[Penalty] = field(default_factory=list)
     anchor: Values = field(default_factory=dict)
+    softened: dict[str, float] = field(default_factory=dict)  # spreads, if the data lack fringes
+    held: list[str] = field(default_factory=list)  # the sizes that were found with those
     _stage: str = ""
     _steps: int = 0
 
-    def run(self, staged: bool = True, rough: bool = False) -> None:
+    def run(self, staged: bool = True, rough: bool = False, soften: bool = True) -> None:
         """`staged` is for a start that may be far off. A `rough` fit is only to compare with."""
         free = self.problem.free
         self.anchor = dict(self.values)
         self.positivity = constraints(self.problem, self.values)
         self.penalties = penalties(self.problem)
-        if staged:
-            self._approach()
-        else:
-            self._solve_linear(free, coarse=False)
-        self._enter(f"all {len(free)} parameters", 0.8)
-        self.settle(rough)
+        spreads, sizes = softening(self.problem, self.values) if soften else ({}, [])
+        stated = {name: self.values[name] for name in spreads}
+        self.softened, self.held = {}, []
+        self.values = self.values | spreads
+        try:
+            if staged:
+                self._approach()
+            else:
+                self._solve_linear(free, coarse=False)
+            self._enter(f"all {len(free)} parameters", 0.8)
+            self.settle(rough)
+        finally:
+            soft, self.values = self.values, self.values | stated
+        if spreads and not rough:
+            if not shows_fringes(self.objective(self.problem.free), soft, self.values, sizes):
+                self.softened, self.held = spreads, sizes
+            self.settle()
+
+    @property
+    def moving(self) -> list[str]:
+        return [name for name in self.problem.free if name not in self.held]
 
     def settle(self, rough: bool = False) -> None:
         """Descend with everything free, until no constraint needs tightening."""
-        free = self.problem.free
+        free = self.moving
         self.converged = not free
         points = sum(d.points / d.oversampling for d in self.problem.datasets)
         tolerance, budget = _FINE / points, self.problem.job.spec.options.max_evaluations
         if rough:
             tolerance, budget = max(30 * tolerance, _ROUGH / 3), _ROUGH_EVALUATIONS // 2
         for _ in range(0 if not free else 1 if rough else _ROUNDS):
-            objective, self.refusal = self.objective(self.problem.free), None
+            objective, self.refusal = self.objective(self.moving), None
             slack = 1.0 if rough else self.widening()
             ended, held = self._descend(objective, slack * tolerance, budget, not rough)
             tightened = [constraint.tighten(self.values) for constraint in self.positivity]
@@ -160,6 +180,8 @@ class Minimiser:
     def _plan(self) -> list[tuple[list[str], bool]]:
         """The passes in turn: their free parameters, and whether they see coarse data."""
         stage_of = {name: self.problem.table.entries[name].stage or 0 for name in self.problem.free}
+        if not self.problem.table.has_own_stages:
+            stage_of |= dict.fromkeys(self._high_terms(), len(STAGES))
         placing = min((s for n, s in stage_of.items() if self._group(n) in _PLACING), default=-1)
         plan = []
         for stage in sorted(set(stage_of.values())):
@@ -171,6 +193,19 @@ class Minimiser:
                 )
             plan.append((names, stage < placing))
         return plan
+
+    def _high_terms(self) -> list[str]:
+        """Freed before cell and size are found, these would mimic the wrong ones."""
+        entries, found = self.problem.table.entries, []
+        for phase in self.problem.phases:
+            own = [
+                n for n in self.problem.free if entries[n].keys[1:4:2] == (phase, "coefficients")
+            ]
+            orders = {name: int(name.split(".")[-1].split("_")[1]) for name in own}
+            low = sorted(set(orders.values()))[:_EARLY_ORDERS]
+            found += [name for name in own if orders[name] not in low]
+        placed = any(self._group(name) in (*_PLACING, "size") for name in self.problem.free)
+        return found if placed else []
 
     def _solve_linear(self, names: Sequence[str], coarse: bool) -> bool:
         """Scales and backgrounds need no starting values. Returns whether this settled them all."""

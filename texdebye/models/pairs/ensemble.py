@@ -1,6 +1,5 @@
 """A crystal cut to a shape at every offset and size: lattice vectors weighted by their overlap."""
 
-from texdebye.models.pairs.route import FINISH
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +18,7 @@ from texdebye.models.pairs.classes import COINCIDENT, DistanceClasses, pair_inde
 from texdebye.models.pairs.continuum import Continuum, Radial
 from texdebye.models.pairs.far.lines import Lines
 from texdebye.models.pairs.listings import stack_offsets, stack_vectors
-from texdebye.models.pairs.route import USUAL, Route, choose_route, support
+from texdebye.models.pairs.route import FINISH, USUAL, Route, choose_route, support
 from texdebye.models.pairs.state import BUDGET, Part, Request, State, View, fading
 from texdebye.models.pairs.vectors import Offsets, VectorList, distinct_offsets, list_vectors
 from texdebye.models.pairs.weighing import Weighing

@@ -91,8 +91,8 @@ class Weighing:
         distinct = {state.stacking: state for state in states}
         return {key: self.chances(state) for key, state in distinct.items()} if self.chances else {}
 
-    def _weights(self, rows: slice, state: State, vectors: Array, lengths: Array) -> Array:
-        weights = self.radial(lengths)
+    def _weights(self, rows: slice, state: State, vectors: Array, weights: Array) -> Array:
+        """The radial `weights`, times all else."""
         if state.solid is not None:
             weights = weights * state.solid.ended_overlap(vectors)
         if (places := self.listed.offsets.places) is not None:
@@ -117,7 +117,8 @@ class Weighing:
         vectors, lengths = listed.vectors(rows, state.lattice, state.shifts)
         counts = listed.offsets.counts.take(listed.offset[rows]) * listed.rows[rows, 3]
         counts *= lengths < self.longest
-        weights = self._weights(rows, state, vectors, lengths)
+        radial = self.radial(lengths)
+        weights = self._weights(rows, state, vectors, radial)
         terms = request.angular(vectors @ state.axes if len(request.terms) > 1 else vectors)
         shares = None if self._variances is None else self._shares(rows, state, vectors)
         if not request.changes:
@@ -127,9 +128,10 @@ class Weighing:
         before = _shared(weights[:, None] * contracted, shares)
         columns, dipoles = [_shared(weights[:, None] * terms, shares)], []
         for other, step in request.changes.values():
-            moved, new_lengths, angular = vectors, lengths, contracted
+            moved, new_radial, angular = vectors, radial, contracted
             if not state.same_places(other):
                 moved, new_lengths = listed.vectors(rows, other.lattice, other.shifts)
+                new_radial = self.radial(new_lengths)
                 dipoles.append(before * ((new_lengths - lengths) / step)[:, None])
                 if len(request.terms) > 1:
                     angular = request.angular(moved @ other.axes) @ request.contraction
@@ -137,7 +139,7 @@ class Weighing:
                 state.solid,
                 state.stacking,
             )
-            new = weights if same else self._weights(rows, other, moved, new_lengths)
+            new = weights if same else self._weights(rows, other, moved, new_radial)
             new_shares = None if shares is None else self._shares(rows, other, moved)
             columns.append((_shared(new[:, None] * angular, new_shares) - before) * (1 / step))
         return lengths, counts, np.hstack(columns + dipoles)
