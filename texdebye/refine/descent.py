@@ -14,6 +14,7 @@ from texdebye.refine.solver import Bounds, LocalModel, least_squares, normal_mat
 
 _FIRST_DAMPING = 1e-4
 _SIZE_STEP = 1.7  # the factor over which a curve is taken as linear in a size
+_FALSE_PROMISE = 4.0  # tolerances: a failed step this small is the slopes' own error
 _LOCAL_STEPS = 300
 _TIGHTENINGS = 8
 
@@ -125,6 +126,8 @@ class Descent:
             before = self._lowest
             promised, gained = before - model.cost(trial, damped=False), before - self._cost(trial)
             if promised < tolerance * before or (0.25 * promised < gained < tolerance * before):
+                return True
+            if gained <= 0 and promised < _FALSE_PROMISE * tolerance * before:
                 return True
             if gained < 0.25 * promised:
                 damping = max(8 * damping, 1e-3)

@@ -21,6 +21,7 @@ from texdebye.refine.building.macrostrain import hold_unseen
 from texdebye.refine.building.parameters import ParameterTable
 from texdebye.refine.building.phases import BuiltPhase, PhaseBuilder
 from texdebye.refine.building.textures import Detail
+from texdebye.refine.correction import Correction
 
 Supplies = dict[tuple[str, Detail | None], tuple[BuiltPhase, ParameterTable]]
 _STEP = 1e-5  # of a parameter's span, for the derivatives that are taken by differences
@@ -42,7 +43,7 @@ class Problem:
         self.job, self.inputs = job, inputs or read_inputs(job)
         self.table = table = ParameterTable(job)
         self.held = 0  # parameters that another fit of these data has refined
-        self.corrections: dict[str, Array] = {}  # by dataset; see `correct`
+        self.corrections: dict[str, Correction] = {}  # by dataset; see `correct`
         self._curves: Memo[Array] = Memo(4 * len(job.spec.datasets))
         self.phases: dict[str, BuiltPhase] = {}
         supplies = {} if supplies is None else supplies
@@ -110,13 +111,19 @@ class Problem:
         with self.job.at("datasets", dataset.name):
             columns = dataset.columns(values, wanted)
         self._curves.get((dataset.name, *values.items()), lambda: columns[VALUE])
-        return columns | {VALUE: self.curve(dataset, values)}
+        gains = self.corrections[dataset.name].at(values) if self.corrections else {}
+        return {n: column + gains[n] if n in gains else column for n, column in columns.items()}
 
     def correct(self, draft: Values, better: Values) -> None:
         """From now on, add to every curve what it gains between these two routes."""
-        self.corrections = {
-            d.name: self.curve(d, better) - self.curve(d, draft) for d in self.datasets
-        }
+        linear = [n for n in self.free if "coefficients" in self.table.entries[n].keys[:4]]
+        linear = [n for n in linear if self.table.entries[n].role.group == "texture"]
+        self.corrections, corrections = {}, {}
+        for d in self.datasets:
+            old, new = (self.columns(d, values, linear) for values in (draft, better))
+            gains = {name: new[name] - old[name] for name in new}
+            corrections[d.name] = Correction(f"{d.name}.scale", draft, gains)
+        self.corrections = corrections
 
     def curve(self, dataset: BuiltDataset, values: Values) -> Array:
         def compute() -> Array:
@@ -124,7 +131,9 @@ class Problem:
                 return dataset.columns(values)[VALUE]
 
         curve = self._curves.get((dataset.name, *values.items()), compute)
-        return curve + self.corrections[dataset.name] if self.corrections else curve
+        return (
+            curve + self.corrections[dataset.name].at(values)[VALUE] if self.corrections else curve
+        )
 
     def jacobian(
         self, dataset: BuiltDataset, values: Values, free: Sequence[str], central: bool = False
