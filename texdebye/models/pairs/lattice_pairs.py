@@ -62,8 +62,9 @@ class LatticeCount:
         # Only what the count needs is kept, since it stands beside the transforms.
         short: type = np.uint16 if max(*self.reach, len(atoms.origins)) < 2**16 else np.int32
         misfit = atoms.misfit if self.corrected else np.empty((3, 0), np.float32)
-        site, cells = atoms.site.astype(short), atoms.cells.astype(short)
-        self.atoms = replace(atoms, site=site, cells=cells, misfit=misfit)
+        self.atoms = replace(
+            atoms, site=atoms.site.astype(short), cells=atoms.cells.astype(short), misfit=misfit
+        )
         self.single = atoms.sizes.max() <= _SINGLE_ATOMS
         self.blocks = len(atoms.origins) * (len(atoms.origins) + 1) // 2
         self.turns = np.empty((0, 3, 3), np.int64) if self.corrected else self._turns()
