@@ -2,13 +2,14 @@
 
 A fit takes its steps on the quick route, with few visited pairs. At its minimum, what a much
 larger budget adds to each curve is taken as a fixed correction, and the fit settles once more.
+If that is not enough and the exact route is cheap, the fit goes on along that.
 """
 
 import numpy as np
 
 from texdebye import progress
 from texdebye.models.numerics.arrays import Values
-from texdebye.models.pairs.route import FINISH
+from texdebye.models.pairs.route import FINISH, USUAL
 from texdebye.models.pairs.state import BUDGET
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
@@ -33,9 +34,17 @@ def finish(fit: Minimiser) -> dict[str, str]:
         jacobian = np.concatenate(objective.data_jacobians(fit.values))
         jacobian /= np.linalg.norm(jacobian, axis=0) + 1e-300
         absorbed = jacobian @ np.linalg.lstsq(jacobian, change, 1e-7)[0]
-        if absorbed @ absorbed < _NEGLIGIBLE**2 * fit.widening():
+        if (shift := np.sqrt(absorbed @ absorbed / fit.widening())) < _NEGLIGIBLE:
             break
+        usual = fit.values | {BUDGET: USUAL}
+        if (shift > 1 or left < _ROUNDS - 1) and "quick" not in routes(problem, usual).values():
+            problem.corrections, fit.values = {}, usual  # nearly equal terms magnify any error
         fit.settle()
+        if (
+            not problem.corrections
+            and "quick" not in (found := routes(problem, fit.values)).values()
+        ):
+            return found
     return routes(problem, fit.values | {BUDGET: FINISH})
 
 
