@@ -41,15 +41,16 @@ refine: [scale, background, fraction, texture, cell, profile, u_iso]
 """,
     "niti": """
 phases:
-  b2: {structure: B2.cif, shape: bulk, u_iso: 0.01, texture: {order: 10}}
-  b19: {structure: B19.cif, shape: bulk, u_iso: 0.01, texture: {order: 8}}
+  b2: {structure: B2.cif, shape: bulk, u_iso: 0.01, texture: {order: 16}}
+  b19: {structure: B19.cif, shape: bulk, u_iso: 0.01, texture: {order: 12}}
 datasets:
   d:
     file: DATA/niti_wire/sectors.csv
     geometry: sectors
     polarisation: none
+    profile: {w: 0.001, eta: 0.9}
     background: {chebyshev: 4, separate: true}
-refine: [scale, background, fraction, texture, cell, macrostrain, profile, strain, u_iso]
+refine: [scale, background, fraction, texture, cell, macrostrain, d.profile_w, strain, u_iso]
 """,
     "titanium": """
 phases:
