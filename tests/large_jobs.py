@@ -51,7 +51,7 @@ refine: [scale, background, fraction, cell, zero, profile, u_iso]
 """
 _BRUCITE = """  brucite:
     structure: brucite.cif
-    shape: {kind: cylinder, diameter: 1000, length: 400, spread: 0.3}
+    shape: {kind: sphere, diameter: 1000}
     u_iso: {Mg: 0.01, O: 0.01, H: {value: 0.03, vary: false}}
     texture: {model: march-dollase, direction: [0, 0, 1]}
 datasets:"""
@@ -66,11 +66,12 @@ def _cellulose(diameter, length):
 
 JOBS = {
     "ceria-standard": _CERIA.replace("SHAPE", "bulk").replace("FILE", "standard.xy")
-    + "refine: [scale, background, cell, zero, u_iso, profile]\n",
+    + "    profile: {eta_slope: 0}\n"
+    + "refine: [scale, background, cell, zero, displacement, u_iso, profile]\n",
     # The profile is what 'ceria-standard' finds.
     "ceria": _CERIA.replace("SHAPE", "{kind: sphere, diameter: 200}").replace("FILE", "broad.xy")
-    + "    profile: PROFILE\n"
-    + "refine: [scale, background, cell, zero, u_iso, size, spread, strain]\n",
+    + "    profile: {u: 0.00222, v: -0.00005, w: 0.00305, eta: 0.335, eta_slope: 0.0053}\n"
+    + "refine: [scale, background, cell, zero, displacement, u_iso, size, spread, strain]\n",
     "cellulose-from-small": _cellulose(42, 180),
     "cellulose-from-large": _cellulose(84, 360),
     "zno-order-12": SMALL_JOBS["zno-order-12"].replace("DATA", "SHARED/data"),

@@ -1,0 +1,78 @@
+"""Fits of large crystals, on simulated data."""
+
+import numpy as np
+import pytest
+from samples import codes, fcc, job, measured, pulls, zincite
+
+import texdebye
+
+COUNTS = {"kind": "two-theta", "wavelength": 1.54, "polarisation": "laboratory"}
+COUNTS |= {"grid": [35, 90, 0.02], "profile": {"w": 0.006, "eta": 0.3}}
+
+
+def sphere(diameter):
+    return {"structure": fcc(), "u_iso": 0.006, "shape": {"kind": "sphere", "diameter": diameter}}
+
+
+@pytest.mark.parametrize(("start", "truth"), [(40, 2000), (3000, 60)])
+def test_a_size_refines_straight_through_the_change_of_route(start, truth):
+    data = measured(sphere(truth), 0.003, **COUNTS)
+    result = texdebye.fit(job(sphere(start), data, ["scale", "size"]))
+    assert result.converged and pulls(result, {"p.diameter": truth})["p.diameter"] < 3
+    assert result.phases["p"].route == ("quick" if truth > 1000 else "exact")
+    assert "size-lower-bound" not in codes(result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_endless_crystal_gets_a_lower_bound(seed):
+    data = measured(sphere(0) | {"shape": "bulk"}, 0.01, seed, **COUNTS)
+    result = texdebye.fit(job(sphere(300), data, ["scale", "size"]))
+    bound = result.phases["p"].shape.dimensions["diameter"].lower_bound
+    assert result.converged and "size-lower-bound" in codes(result)
+    # A crystal of that size fits worse by about two σ, or more if the noise favours sharp peaks.
+    worse, best = (
+        texdebye.fit(job(phase, data, ["scale"])).datasets["d"]
+        for phase in (sphere(bound), sphere(0) | {"shape": "bulk"})
+    )
+    assert -1 < (worse.reduced_chi2 - best.reduced_chi2) * best.points < 16
+    assert bound > 5000
+
+
+def test_the_quick_route_moves_no_value_by_a_third_of_its_error():
+    texture = {"order": 4, "coefficients": {"z_2_0": 1.5, "z_4_0": 0.8}}
+    shape = {"kind": "cylinder", "diameter": 150, "length": 60}
+    phase = {"structure": zincite(), "u_iso": 0.008, "shape": shape, "texture": texture}
+    data = measured(phase, 0.001, grid=[2, 5, 0.004], kind="iq", geometry={"tilt": 30})
+    refine = ["scale", "texture", "cell", "size"]
+    quick, exact = (
+        texdebye.fit(
+            job(phase | {"shape": shape | {"exact": e}}, data, refine, compare_untextured=False)
+        )
+        for e in (False, True)
+    )
+    assert (
+        max(pulls(quick, {n: exact.parameters[n].value for n in exact.summary.free}).values())
+        < 1 / 3
+    )
+    assert quick.datasets["d"].rw == pytest.approx(exact.datasets["d"].rw, rel=1e-3)
+    for name in exact.summary.free:
+        assert quick.parameters[name].stderr == pytest.approx(
+            exact.parameters[name].stderr, rel=0.1
+        )
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.25])
+def test_fringes_settle_a_size_only_if_the_data_show_them(spread):
+    def rods(diameter, length, **more):
+        shape = {"kind": "cylinder", "diameter": diameter, "length": length} | more
+        return {"structure": fcc(), "u_iso": 0.01, "shape": shape}
+
+    data = measured(rods(30, 52, spread=spread), 0.002, grid=[0.6, 6, 0.01], kind="iq")
+    first, second = (
+        texdebye.fit(job(rods(30 * factor, 52 * factor), data, ["scale", "size"]))
+        for factor in (0.7, 1.4)
+    )
+    assert ("size-fringes" in codes(first)) == bool(spread)
+    found = {name: second.parameters[name].value for name in ("p.diameter", "p.length")}
+    assert max(pulls(first, found).values()) < 1
+    assert np.allclose(list(found.values()), [30, 52], rtol=0.15 if spread else 0.002)
