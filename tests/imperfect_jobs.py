@@ -31,16 +31,17 @@ _CELLULOSE = """
 phases:
   p:
     structure: DATA/cellulose/cellulose_Ibeta_P1.cif
-    shape: {kind: cylinder, diameter: 60, length: 255}
-    u_iso: 0.04
-    texture: {order: 8, symmetry: inf/m}KEYS
+    shape: {kind: cylinder, diameter: 65, length: 255, spread: {diameter: 0.45}, cutoff: 0.001}
+    texture: {order: 8, symmetry: inf/m}
+    KEYS
 datasets:
   d:
     file: DATA/cellulose/filter.csv
     geometry: sectors
     polarisation: laboratory
     background: {chebyshev: 8}
-refine: [scale, background, texture, MORE]
+refine: [[scale, background, texture], [p.diameter, p.spread_diameter, MORE]]
+options: {compare_untextured: false}
 """
 
 
@@ -67,6 +68,12 @@ JOBS = {
     "cdse-u-aniso": _job(_CDSE, "", "u_aniso"),
     "apatite-fixed": _job(_APATITE, "", ""),
     "apatite-positions": _job(_APATITE, displaced_apatite(), ", positions"),
+    "cellulose-spread": _job(_CELLULOSE, "u_iso: {'C, O, H': 0.04}", "u_iso"),
+    "cellulose-anisotropic": _job(
+        _CELLULOSE,
+        "u_aniso: {'C, O, H': {u11: 0.04}}\n    strain: 0.005\n    strain_order: 2",
+        "strain, p.u11.C, p.u22.C, p.u33.C, p.u12.C",
+    ),
 }
 JOBS["cdse-bulk"] = (
     JOBS["cdse-faulted"]

@@ -6,11 +6,12 @@ import gemmi
 import numpy as np
 import pytest
 from imperfect import cif
-from samples import codes, curve, fcc, gap, job, measured, pulls, zincite
+from samples import codes, crystal, curve, fcc, gap, job, measured, pulls, write_cif, zincite
 from scipy.optimize import curve_fit
 from scipy.special import voigt_profile
 
 import texdebye
+from texdebye.models.crystal.composition import shortest_distance
 from texdebye.report import crystal_tables
 from texdebye.report.saving import save_result
 from texdebye.results.exports import export_files
@@ -233,3 +234,24 @@ def test_anisotropic_strain_comes_back():
     result = fit(phase | {"strain": 0.01, "strain_terms": {"k_4_1": 0.7}}, phase, ["strain"], 0.001)
     assert max(pulls(result, {"p.strain": 0.01, "p.strain_k_4_1": 0.7}).values()) < 3.5
     assert result.parameters["p.strain_k_4_1"].stderr < 0.1
+
+
+def test_atoms_leave_a_start_that_is_more_symmetric_than_their_group(tmp_path):
+    sites = ["Ba Ba 0 0 0", "Ti Ti 0.5 0.5 0.5", "O1 O 0.5 0.5 0", "O2 O 0.5 0 0.5"]
+    structure = write_cif(tmp_path / "a.cif", "P 4 m m", 4, 4.03, 90, sites)
+    phase = {"structure": structure, "shape": BALL, "u_iso": 0.005}
+    result = fit(phase | {"positions": {"Ti": {"z": 0.54}}}, phase, ["p.fract_z.Ti"], 0.001)
+    assert abs(result.parameters["p.fract_z.Ti"].value - 0.5) == pytest.approx(0.04, abs=0.003)
+
+
+def test_the_sites_of_an_exact_cut_of_an_object_are_refined(tmp_path):
+    atoms = crystal("TiOO", [(0.5, 0.5, 0.55), (0.5, 0.5, 0), (0.5, 0, 0.5)], 99, 4, 4.2)
+    phase = {"structure": atoms, "shape": {"kind": "box", "cells": [2, 2, 2]}, "u_iso": 0.005}
+    truth = phase | {"positions": {"O1": {"z": 0.03}}, "u_aniso": {"O2": {"u33": 0.02}}}
+    result = fit(truth, phase | {"u_aniso": {"O2": {}}}, ["positions", "u_aniso"], 0.001)
+    assert max(pulls(result, {"p.fract_z.O1": 0.03, "p.u33.O2": 0.02}).values()) < 3.5
+    shortest = shortest_distance(result.structures["p"])
+    assert shortest == pytest.approx(min(4.2 * 0.48, np.hypot(2, 4.2 * 0.05)), abs=0.005)
+    save_result(result, tmp_path / "fit", report=False)
+    again = texdebye.simulate(tmp_path / "fit" / "refined.yaml")["d"].calculated
+    assert gap(again, result.curves["d"].calculated) < 1e-6
