@@ -16,7 +16,7 @@ import harness
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))  # the tests fit the same jobs
 
 SHOWN = ("a", "c", "diameter", "length", "spread", "expansion", "delta2", "qdamp", "qbroad")
-SHOWN += ("z_2_0", "z_4_0", "z_6_0", "march_r")
+SHOWN += ("z_2_0", "z_4_0", "z_6_0", "march_r", "fault_growth", "u11.Se", "u33.Se")
 
 
 def fit(job):
@@ -36,7 +36,7 @@ def fit(job):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?", help="the folder of the measured data")
-    parser.add_argument("--jobs", default="measured_jobs", help="or textured_jobs, in tests/")
+    parser.add_argument("--jobs", default="measured_jobs", help="or another *_jobs in tests/")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
