@@ -9,6 +9,7 @@ from samples import codes
 from textured_jobs import write_job
 
 import texdebye
+from texdebye.refine.starter_rows import mirror_line
 
 
 @pytest.fixture
@@ -55,9 +56,12 @@ def test_a_strained_wire_of_niti(fit):
     assert value["b2.macrostrain_axial"] == approx(0.010, abs=0.001)
 
 
-def test_the_titanium_image(fit):
+def test_the_titanium_image(fit, shared):
     result, value = fit("titanium", ("7.1]", "6.1]"), ("order: 8", "order: 6"))
     cells = [value[name] for name in ("alpha.a", "alpha.c", "beta.a")]
     assert cells == approx([2.950, 4.726, 3.2846], abs=0.003)  # from whole rings
-    assert abs(value["d.azimuth_zero"] - 90) == approx(8, abs=2)
+    folder = shared / "measured" / "titanium_image"
+    image = texdebye.read_image(folder / "pixium_03150.tif", folder / "right.poni")
+    assert value["d.azimuth_zero"] == approx(mirror_line(image), abs=1)  # which takes no model
+    assert value["d.azimuth_zero"] < 86
     assert "undetermined" in codes(result) and "calibration" not in codes(result)

@@ -128,6 +128,11 @@ def test_gaps_drop_out(tmp_path, poni, kind, flag, header):
     assert pulls(pattern).std() < 1.1
 
 
+def test_noise_about_a_subtracted_dark_is_no_gap(poni):
+    image = np.random.default_rng(0).integers(-2, 4, SHAPE)
+    assert read_image(image, poni).facts["pixels_left_out"] == 0
+
+
 def test_a_half_masked_sector_is_not_biased(poni):
     mask = (CHI + 5) % 20 < 5
     pattern = read_image(np.where(mask, 1e6, SMOOTH), poni, mask=mask)

@@ -99,7 +99,7 @@ class ImageReader:
             pattern = replace(pattern, wavelengths=pattern.wavelengths or ((length, 1.0),))
         rows = len(integration.chi)
         counts = [count for count in range(1, rows + 1) if rows % count == 0]
-        wanted = rows if own else self.sectors or next((n for n in counts if n >= SECTORS), rows)
+        wanted = rows if own else self.sectors or _divisor(rows)
         if wanted not in counts:
             problem = f"its {rows} rows cannot be merged into {wanted} sectors"
             remedy = f"Set 'sectors' to one of {', '.join(map(str, counts))}."
@@ -211,5 +211,11 @@ def _finished(fine: Pattern, group: int) -> Pattern:
     kept = slice(columns[0], columns[-1] + 1)
     sigma = None if pattern.sigma is None else pattern.sigma[rows, kept]
     x, y = pattern.x[kept], pattern.y[rows, kept]
-    notices = (*pattern.notices, *wave_notices(pattern if len(present) >= SECTORS else fine))
+    usual = merge_sectors(fine, len(fine.y) // _divisor(len(fine.y)))
+    notices = (*pattern.notices, *wave_notices(usual))
     return replace(pattern, x=x, y=y, sigma=sigma, azimuths=pattern.azimuths[rows], notices=notices)
+
+
+def _divisor(rows: int) -> int:
+    """The fewest sectors, but no fewer than the usual, that so many rows can be merged into."""
+    return next((count for count in range(SECTORS, rows) if rows % count == 0), rows)

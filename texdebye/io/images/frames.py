@@ -25,6 +25,7 @@ _SUFFIX = re.compile(r"\.(?:tiff?|edf|azim|cbf|mccd|mar\d{3,4}|ge[1-5]|dm3)(?:\.
 _SHOWN = ("exposure_time", "count_time", "exposure", "title", "date", "time")
 _SMALLEST_SIDE = 16  # a narrower array is a table of curves
 _MARKERS = 3  # up to this many distinct negative values are flags; more are noise about a dark
+_SPECKLE = 0.01  # of the pixels: so many negative ones, each on its own, are noise too
 _SURELY_LIT = 30.0  # counts in a line of pixels that are not zero by chance
 
 
@@ -151,7 +152,8 @@ def dead_pixels(frame: Frame) -> Array:
     elif (huge := pixels >= 2**32 - 256).any() and pixels[huge].max() <= 2**32:
         dead |= huge  # a 32-bit detector's flags, after conversion
     negative = (pixels < 0) & ~dead
-    if len(np.unique(pixels[negative])) <= _MARKERS:
+    lone = negative[1:-1, 1:-1] & ~negative[2:, 1:-1] & ~negative[1:-1, 2:]
+    if len(np.unique(pixels[negative])) <= _MARKERS and lone.sum() < _SPECKLE * pixels.size + 10:
         dead |= negative
     lit = np.where(dead, 0, pixels)
     dead[_dark_lines(lit)] = True

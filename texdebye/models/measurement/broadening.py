@@ -15,7 +15,7 @@ from texdebye.models.numerics.banded import Banded
 from texdebye.models.numerics.convolution import Convolution
 
 _MOST_POINTS = 2_000_000
-_FEW_ROWS = 4
+_FEW_ROWS, _FEW_MIXTURES = 4, 12
 _SMALL = 1e-4  # of a step, or of the asymmetry: for the slopes of the banded operators
 
 
@@ -98,6 +98,14 @@ def _by_few_rows(operator: Callable[[Array], Array], rows: Array) -> Array:
     """The sectors or scans of one derivative are mostly mixtures of very few curves."""
     if len(rows) <= _FEW_ROWS:
         return operator(rows)
+    count = _FEW_MIXTURES
+    while 3 * count < len(rows):  # random mixtures span them, at a cost that is linear in the rows
+        sketch = np.random.default_rng(0).standard_normal((count, len(rows))) @ rows
+        powers, mixtures = np.linalg.eigh(sketch @ sketch.T)
+        if (kept := powers > 1e-14 * powers[-1]).sum() <= count - _FEW_ROWS:
+            basis = (mixtures[:, kept] / np.sqrt(powers[kept])).T @ sketch
+            return (rows @ basis.T) @ operator(basis) if kept.any() else operator(rows)
+        count *= 3
     powers, mixtures = np.linalg.eigh(rows @ rows.T)
     mixtures = mixtures[:, powers >= 1e-14 * powers[-1]]
     return mixtures @ operator(mixtures.T @ rows)
