@@ -73,6 +73,14 @@ def test_other_shapes(name):
     assert gap(*both_routes(OTHERS[name])) < 5e-3
 
 
+@pytest.mark.parametrize("shape", [solid("sphere", 150), solid("cylinder", 200, 120)])
+def test_a_fibre_of_three_degrees(shape):
+    fibre = {"model": "gaussian", "direction": [0, 0, 1], "fwhm": 3}
+    assert (
+        gap(*both_routes({"shape": shape, "texture": fibre}, IQ | {"grid": [2, 3, 0.003]})) < 0.01
+    )
+
+
 def test_a_faulted_plate_is_the_hardest_case():
     phase = {"structure": BRUCITE, "shape": solid("cylinder", 250, 40)}
     assert gap(*both_routes(phase | {"faults": {"plane": [0, 0, 1], "shifts": SHIFTS}})) < 8e-3

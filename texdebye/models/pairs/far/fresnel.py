@@ -86,6 +86,7 @@ class Fresnel:
             frames[:, 0, 1], frames[:, 1, 0] = np.sin(azimuth), -np.sin(azimuth)
         lengths = np.linalg.norm(vectors, axis=1)[:, None]
         straight, curved, turning = [], [], []
+        centred = largest = angular(vectors)[:, None] if angular else np.zeros(0)
         for axis, k in enumerate(self.displacements):
             nodes, basis = products.nodes[axis] * solid.size[axis], products.bases[axis]
             along = np.einsum("ni,ni->n", vectors, frames[:, axis])[:, None]
@@ -95,7 +96,8 @@ class Fresnel:
             if angular is not None:
                 points = vectors[:, None] + k[:, None] * frames[:, None, axis] + 1e-9
                 gain = angular(points.reshape(-1, 3)).reshape(*moved.shape, -1)
-                own = np.concatenate([own, own * (gain - angular(vectors)[:, None])], axis=2)
+                own = np.concatenate([own, own * (gain - centred)], axis=2)
+                largest = np.maximum(abs(largest), abs(gain).max(axis=1, keepdims=True))
             waves = self.band.waves(moved - lengths, self._spectra(nodes, basis, k), own)
             curved.append(waves[..., 0])
             turning.append(waves[..., 1:])
@@ -112,7 +114,9 @@ class Fresnel:
         gains = [
             (rest[..., None, :] @ own)[..., 0, :] for rest, own in zip(others, turning, strict=True)
         ]
-        return change, gains[0] + gains[1] + gains[2]
+        # On the axis, x and y both sit on the tip of a cone, and their effects multiply.
+        both = (turning[0] * (flat @ turning[1])).sum(axis=2)
+        return change, sum(gains) + both * centred / (centred**2 + (largest / 5) ** 2 + 1e-300)
 
     def _spectra(self, nodes: Array, basis: Array, k: Array) -> Array:
         """The share of each k in each function, which is straight between its nodes."""

@@ -212,7 +212,7 @@ class _BandSum:
 
         @cache
         def before() -> Array:
-            return form if curved else self._form(rows, state, request.contraction, False)
+            return self._form(rows, state, request.contraction, curved)
 
         for name, (other, step) in request.changes.items():
             column = ((self._amplitude(rows, other, 0) - amplitude) / step)[..., None] * form
