@@ -8,6 +8,8 @@ from samples import cluster_with, codes, curve, job, problem, simulate
 
 import texdebye
 from texdebye import InputError
+from texdebye.io.inspection import describe_file
+from texdebye.refine.starter import write_starter
 from texdebye.refine.uncertainty import durbin_watson
 
 TRUTH = {"z_2_0": 0.8, "z_4_0": -0.3}
@@ -147,6 +149,14 @@ def test_scans_can_be_simulated_on_a_grid():
     found = simulate(job(TEXTURED, {"scans": scans, "grid": [1, 9, 0.5], "kind": "iq"}))["d"]
     alone = curve(TEXTURED, grid=[1, 9, 0.5], kind="iq", geometry={"tilt": 60})[1]
     assert found.calculated[2] == approx(alone) and found.scans[2] == "scan 3 (tilt 60)"
+
+
+def test_inspect_and_init_take_a_table(folder):
+    assert [scan["tilt"] for scan in describe_file(folder / "angles.csv")["scans"]] == [*TILTS]
+    BARE["structure"].write(folder / "cluster.xyz")
+    files = (folder / name for name in ("cluster.xyz", "angles.csv", "job.yaml"))
+    write_starter(*files, {"kind": "iq"}, None)
+    assert texdebye.load_job(folder / "job.yaml").spec.datasets["angles"].scans == "angles.csv"
 
 
 def test_a_table_of_angles_reruns_from_elsewhere(folder):

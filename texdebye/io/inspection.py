@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from texdebye.errors import InputError
+from texdebye.io.angle_tables import ANGLES, read_angle_table
 from texdebye.io.images import ImageReader, is_image
 from texdebye.io.images.description import describe_image
 from texdebye.io.patterns import describe_pattern, looks_like_pattern, read_pattern, read_scans
 from texdebye.io.patterns.containers import XML_START
 from texdebye.io.patterns.conventions import converted
 from texdebye.io.structures import describe_structure, is_structure_file, read_structure
-from texdebye.io.text import read_bytes
+from texdebye.io.text import read_bytes, resolve_path
 
 
 def describe_file(
@@ -27,10 +28,12 @@ def describe_file(
     if is_image(path):
         return describe_image(path, scan, images or ImageReader(kind=kind))
     data = read_bytes(path)[:1000]  # a missing file is reported as that, not as an unknown format
+    keys: dict[str, Any] = {"kind": kind, "columns": columns, "x_unit": x_unit}
+    if rows := read_angle_table(path, required=False):
+        return _listed(path, [cells for _, cells in rows], keys)
     has_structure = not XML_START.match(data) and is_structure_file(path)
     if not looks_like_pattern(path) or (has_structure and (block or not _is_cif(path))):
         return _structure(path, block)
-    keys: dict[str, Any] = {"kind": kind, "columns": columns, "x_unit": x_unit}
     patterns = read_scans(path, **keys) if scan is None else [read_pattern(path, scan=scan, **keys)]
     patterns = [converted(pattern, convention) for pattern in patterns]
     description = describe_pattern(patterns[0])
@@ -42,6 +45,19 @@ def describe_file(
         except InputError as error:
             description["warnings"].append({"code": "structure", "message": str(error)})
     return description
+
+
+def _listed(path: Path, rows: list[dict[str, Any]], keys: dict[str, Any]) -> dict[str, Any]:
+    """A table of angles, as its first scan and the list of all."""
+    scans = []
+    for cells in rows:
+        pattern = read_pattern(
+            resolve_path(cells["file"], path.parent), scan=cells.get("scan"), **keys
+        )
+        angles = {name: cells[name] for name in ANGLES if name in cells}
+        label = ", ".join([cells["file"], *(f"{name} {value:g}" for name, value in angles.items())])
+        scans.append(describe_pattern(pattern) | {"scan": label} | angles)
+    return scans[0] | {"file": str(path), "scans": scans}
 
 
 def _is_cif(path: Path) -> bool:
