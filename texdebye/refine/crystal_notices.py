@@ -12,6 +12,7 @@ from texdebye.refine.crystal_results import refined_cell
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.uncertainty import Uncertainty
 
+_CLOSE = 0.9  # of the shortest distance of the same elements in the file
 _STRAINED = 4.0  # sigmas
 _WIDENED = 2.0  # the factor on an error from which two causes count as confounded
 _SHARP = 0.01  # an error of a chance that is small, however much it was widened
@@ -29,7 +30,7 @@ def close_atoms(phase: BuiltPhase, values: Values) -> Iterator[Notice]:
     assert cell.lattice is not None
     near = links(cell, np.array([orbit.atoms[0] for orbit in atoms.orbits]))
     lengths = near.lengths(cell.fractional, cell.lattice)
-    close = np.flatnonzero(crushed(phase.structure, near.first, near.second, lengths))
+    close = np.flatnonzero(crushed(phase.structure, near.first, near.second, lengths, _CLOSE))
     if len(close):
         worst = close[lengths[close].argmin()]
         one, other = (

@@ -1,12 +1,15 @@
 """The layers that a job's faults act on, in any setting."""
 
+from dataclasses import replace
+
 import ase.build
 import numpy as np
 import pytest
 from imperfect import cif
-from samples import crystal, fcc, galena, problem, zincite
+from samples import crystal, fcc, galena, gap, problem, zincite
 
 from texdebye.errors import InputError
+from texdebye.models.numerics.arrays import VALUE
 
 BALL = {"kind": "sphere", "diameter": 10}
 GROWTH = {"growth": 0.1}
@@ -97,3 +100,30 @@ def test_mistakes(structure, faults, message):
 def test_an_exact_particle_has_no_mean_over_stacks():
     with pytest.raises(InputError, match="Remove 'cut'"):
         built(fcc(), shape=BALL | {"cut": True})
+
+
+@pytest.mark.parametrize(
+    ("name", "plane", "vectors"),
+    [
+        ("brucite", (0, 0, 1), [[0.5, 0, 0]]),
+        ("rutile", (1, 1, 0), [[0, 0, 0.1]]),
+        ("rutile", (0, 1, 1), [[0.1, 0, 0], [-0.1, 0, 0]]),
+        ("ZnO", (1, 0, 0), [[0, 0, 0.05], [0, 0.1, 0]]),
+    ],
+)
+def test_layers_on_any_plane_rebuild_the_crystal_and_need_no_symmetry(
+    tmp_path, name, plane, vectors
+):
+    def summed(faults, symmetric=True):
+        made = built(cif(tmp_path, name), faults, u_iso=0.01, shape=BALL | {"diameter": 14})
+        phase, dataset = made.phases["p"].model, made.datasets[0]
+        if not symmetric:
+            alone = {"rotations": np.eye(3, dtype=int)[None], "translations": np.zeros((1, 3))}
+            phase = replace(phase, supply=replace(phase.supply, **alone))
+        model = replace(dataset.model, sample=replace(dataset.model.sample, phases=(phase,)))
+        return model.columns(made.stated_values())[VALUE]
+
+    assert gap(summed(shifts(*vectors, plane=plane, chance=0)), summed(None)) < 1e-7
+    faults = shifts(*vectors, plane=plane, chance=0.3)
+    assert gap(summed(faults), summed(faults, symmetric=False)) < 1e-7
+    assert gap(summed(faults), summed(None)) > 1e-3

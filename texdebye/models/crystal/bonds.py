@@ -80,9 +80,13 @@ def are_bonds(crystal: Structure, near: Links, orbit_of: Indices) -> Array:
     return lengths <= either
 
 
-def crushed(crystal: Structure, first: Indices, second: Indices, lengths: Array) -> Array:
-    """Whether atoms at these `lengths` (Å) would be much closer than a bond, and than they get in
-    `crystal`, whose own short bonds are thus no fault."""
+def crushed(
+    crystal: Structure, first: Indices, second: Indices, lengths: Array, share: float
+) -> Array:
+    """Whether atoms at these `lengths` (Å) would be much closer than a bond.
+
+    They must also be below `share` of the least that such atoms are apart in `crystal`.
+    """
     assert crystal.lattice is not None
     sizes = np.maximum(radii(crystal), _SMALLEST_RADIUS)
     close = lengths < _CRUSHED * (sizes[first] + sizes[second])
@@ -91,7 +95,7 @@ def crushed(crystal: Structure, first: Indices, second: Indices, lengths: Array)
         near = links(crystal, first[index : index + 1])
         near = near.where(elements[near.second] == elements[second[index]])
         usual = near.lengths(crystal.fractional, crystal.lattice).min(initial=np.inf)
-        close[index] = lengths[index] < 0.9 * usual
+        close[index] = lengths[index] < share * usual
     return close
 
 

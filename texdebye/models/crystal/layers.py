@@ -16,6 +16,7 @@ from texdebye.models.numerics.arrays import Array, Indices
 
 _SAME = 0.01  # Å
 _PACKED = (0.68, 1.0)  # of the spacing of layers over that of atoms in one; 0.816 for spheres
+_COLLIDING = 0.8  # of the shortest distance of the same elements in the perfect crystal
 _STEP = np.array([1, 2]) / 3
 _SIXFOLD = np.array([[1, -1, 0], [1, 0, 0], [0, 0, 1]])
 _MIRROR = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 1]])
@@ -132,7 +133,7 @@ def collision(crystal: Structure, layers: Layers, shift: Array) -> tuple[int, in
     lengths = np.linalg.norm((gaps[:, None] + around) @ vectors, axis=2).min(axis=1)
     first, second = np.repeat(layers.atoms, count), np.tile(layers.atoms, count)
     both = crystal.occupancies[first] + crystal.occupancies[second] > FULL
-    hits = np.flatnonzero(crushed(crystal, first, second, lengths) & both)
+    hits = np.flatnonzero(crushed(crystal, first, second, lengths, _COLLIDING) & both)
     if not len(hits):
         return None
     worst = hits[lengths[hits].argmin()]
