@@ -73,13 +73,17 @@ def choose_orders(
         for order in orders_within_limits(
             phase.orientation.group.symbol, products.sample_symmetry, limit
         ):
-            if len(fits) - 1 - np.argmin(criteria(scores)) >= look_ahead:
+            if (idle := len(fits) - 1 - np.argmin(criteria(scores))) >= look_ahead:
                 break
             problem = Problem(job, inputs, details | {name: order}, supplies)
-            fits[order], steady = _best_of(
-                problem, fits[max(fits)], steady, f"Order {order}", start
-            )
-            scores.append(score(problem, fits[order].values))
+            fit, steady = _best_of(problem, fits[max(fits)], steady, f"Order {order}", start)
+            found = score(problem, fit.values)
+            # A texture fades with order. What comes after two idle ones is more likely to mimic
+            # a fault of the model, unless it is the first to count or explains all that was left.
+            if idle == 2 and len(fits) > 3 and not found.leaves_only_noise:
+                break
+            fits[order] = fit
+            scores.append(found)
         details[name], best = list(fits.items())[int(np.argmin(criteria(scores)))]
         tables[name] = [
             OrderTrial(

@@ -14,10 +14,11 @@ from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.objective import chi_square, noise_levels
 from texdebye.refine.problem import Problem
-from texdebye.refine.uncertainty import durbin_watson, runs_together
+from texdebye.refine.uncertainty import durbin_watson
 
 CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
 _FEWEST_POINTS = 30.0
+_CHANCE = 7.0  # over √n: 3.5 σ of the Durbin–Watson statistic of noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,10 @@ class Score:
     points: Array  # as if they were all independent
     effective_points: Array
     parameters: int
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        return bool(np.allclose(self.effective_points, self.points, rtol=0.05))
 
 
 def score(problem: Problem, values: Values) -> Score:
@@ -78,16 +83,16 @@ def effective_points(problem: Problem, values: Values) -> Array:
 def independent_points(dataset: BuiltDataset, residual: Array) -> float:
     """How many independent, equally noisy points a weighted residual (row, x) is worth.
 
-    These are Satterthwaite's degrees of freedom of its χ². Runs divide the number of points by
-    Σ ρ² over all lags. A misfit that crowds into few points divides it by the kurtosis over 3.
+    Runs divide the number of points by the sum of the correlations over all lags.
+    A misfit that crowds into few points divides it by the kurtosis over 3, which a Gaussian has.
     """
     found = residual[residual != 0]
     points = max(len(found) / dataset.oversampling, 1.0)
-    if not runs_together(durbin_watson(residual, dataset.oversampling), points):
+    if durbin_watson(residual, dataset.oversampling) > 2 - _CHANCE / np.sqrt(points):
         return points
     squares = found**2
     correlation = irfft(abs(rfft(found, 2 * next_fast_len(len(found)))) ** 2) / squares.sum()
-    run = 2 * (correlation[: np.argmax(correlation <= 0)] ** 2).sum() - 1
+    run = 2 * correlation[: np.argmax(correlation <= 0)].sum() - 1
     crowding = max(len(found) * (squares**2).sum() / squares.sum() ** 2 / 3, 1.0)
     return float(min(max(len(found) / run / crowding, _FEWEST_POINTS), points))
 

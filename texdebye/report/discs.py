@@ -17,6 +17,7 @@ from texdebye.results.densities import Density
 
 DENSITY = "multiples of random"
 TAG = {"boxstyle": "square,pad=0.12", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
+_SHARP = 20.0  # multiples of random
 _PITCH, _DISC, _BAR = 2.45, 2.1, 0.75  # inches
 
 
@@ -43,17 +44,38 @@ def levels_of(values: Array) -> Array:
     return np.asarray(MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
 
 
+def density_levels(values: Array) -> Array:
+    """For a sharp texture they double, or its rings would vanish beside its peaks."""
+    if values.max() < _SHARP or values.min() < -1:
+        return levels_of(values)
+    return np.r_[0, 2 ** np.arange(-1, np.ceil(np.log2(values.max())) + 1)]
+
+
+def shades_of(levels: Array, colours: str) -> Array:
+    return np.asarray(colormaps[colours]((np.arange(len(levels) - 1) + 0.5) / (len(levels) - 1)))
+
+
+def level_bar(
+    figure: Figure, box: Sequence[float], levels: Array, colours: str, label: str
+) -> None:
+    if np.allclose(np.diff(levels), levels[1] - levels[0], atol=0):
+        colour_bar(figure, box, colormaps[colours], levels, label)
+        return
+    places = np.arange(len(levels))
+    colour_bar(figure, box, colormaps[colours], places, label)
+    shown = slice(None, None, 1 + len(levels) // 10)
+    figure.axes[-1].set_xticks(places[shown], [f"{level:g}" for level in levels[shown]])
+
+
 def fill_disc(axes: Axes, directions: Array, values: Array, levels: Array, colours: str) -> None:
-    """Values past the last level get its colour."""
-    shown = np.minimum(values, levels[-1])
-    axes.contourf(
-        *projected(directions), shown, levels, cmap=colours, vmin=levels[0], vmax=levels[-1]
-    )
+    """Values past the ends get the colours there."""
+    shown = values.clip(levels[0], levels[-1])
+    axes.contourf(*projected(directions), shown, levels, colors=shades_of(levels, colours))
     axes.add_artist(Circle((0, 0), 1, color=INK, fill=False, linewidth=0.8))
 
 
 def mark_random(axes: Axes, directions: Array, values: Array) -> None:
-    if values.min() < 1 < values.max() < 100:
+    if values.min() < 1 < values.max():
         x, y = projected(directions)
         axes.contour(x, y, values, [1], colors="white", linewidths=0.8, linestyles="--")
 
@@ -65,7 +87,9 @@ def disc_sheet(
     directions = direction(*angles)
     densities = [without_undershoot(density) for density, _ in maps.values()]
     errors = [error for _, error in maps.values() if error is not None]
-    blocks = [(densities, levels_of(np.array(densities)), "viridis", f"{quantity} ({DENSITY})")]
+    blocks = [
+        (densities, density_levels(np.array(densities)), "viridis", f"{quantity} ({DENSITY})")
+    ]
     if np.any(errors):
         # An error as large as the highest density says all that there is to say.
         highest = min(np.max(errors), np.max(densities))
@@ -89,5 +113,5 @@ def disc_sheet(
                 mark_random(axes, directions, own)
             write(figure, x, bottom + _DISC + 0.08, name, ha="center")
         box: Sequence[float] = (width / 2 - 1.8, floor + 0.5, 3.6, 0.12)
-        colour_bar(figure, box, colormaps[colours], levels, label)
+        level_bar(figure, box, levels, colours, label)
     return figure, drawn

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -12,7 +11,7 @@ from texdebye.models.crystal.laue import laue_group
 from texdebye.models.measurement.geometry import angles_of, direction
 from texdebye.models.numerics.arrays import Array
 from texdebye.report import discs
-from texdebye.report.canvas import DASHES, bare, colour_bar, legend, limits, panel, sheet, write
+from texdebye.report.canvas import DASHES, bare, legend, limits, panel, sheet, write
 from texdebye.report.discs import DENSITY, TAG, levels_of, projected, without_undershoot
 from texdebye.report.numbers import indices
 from texdebye.report.traces import COLOURS, GREY, INK
@@ -36,9 +35,9 @@ def inverse_pole_figure(name: str, phase: PhaseResult) -> Figure:
         left = (figure.get_figwidth() - 3.8 * len(maps)) / 2 + 3.8 * index
         axes = bare(figure, (left + 0.2, 0.8, 3.3, 3.3), 1.02)
         values = without_undershoot(values)
-        levels = levels_of(np.r_[values.ravel(), 0.0] if index else values)
+        levels = levels_of(np.r_[values.ravel(), 0.0]) if index else discs.density_levels(values)
         discs.fill_disc(axes, directions, values, levels, colours)
-        colour_bar(figure, (left + 0.35, 0.55, 3.0, 0.12), colormaps[colours], levels, label)
+        discs.level_bar(figure, (left + 0.35, 0.55, 3.0, 0.12), levels, colours, label)
         if not index:
             discs.mark_random(axes, directions, values)
             _label_directions(axes, densities)
@@ -111,8 +110,8 @@ def pole_figures(name: str, phase: PhaseResult) -> Figure:
     figure = sheet(width, height, f"{name}: pole figures")
     axes = bare(figure, (0, 0, width, height))
     axes.set(xlim=(0, width), ylim=(0, height))
-    levels = levels_of(np.concatenate(profiles))
-    shades = colormaps["viridis"]((np.arange(len(levels) - 1) + 0.5) / (len(levels) - 1))
+    levels = discs.density_levels(np.concatenate(profiles))
+    shades = discs.shades_of(levels, "viridis")
     for index, (pole, profile) in enumerate(zip(poles, profiles, strict=True)):
         x = width / 2 + 2.4 * (index % 3 - (columns - 1) / 2)
         y = height - 1.8 - 2.55 * (index // 3)
@@ -128,7 +127,7 @@ def pole_figures(name: str, phase: PhaseResult) -> Figure:
         _mark_measured(axes, _texture(phase), index, (x, y, 1.1))
         write(figure, x, y + 1.18, _name(pole, phase), ha="center")
     box = (width / 2 - 1.8, 0.55, 3.6, 0.12)
-    colour_bar(figure, box, colormaps["viridis"], levels, f"Pole density ({DENSITY})")
+    discs.level_bar(figure, box, levels, "viridis", f"Pole density ({DENSITY})")
     return figure
 
 
