@@ -178,7 +178,7 @@ JOBS = {
 
 
 def cut_classes(cells, repeats):
-    from texdebye.models.pairs.particle import particle_classes
+    from texdebye.models.pairs.rigid.particle import particle_classes
     from texdebye.models.texture.harmonics import harmonics
 
     symbols, positions = harness.rod(cells)

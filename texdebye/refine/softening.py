@@ -19,7 +19,8 @@ _SHOWN = 0.25  # the share of the fringes' power that data which have them must 
 
 def softening(problem: Problem, values: Values) -> tuple[dict[str, float], list[str]]:
     """The spreads to use at first, and the sizes that need them."""
-    spreads, sizes = {}, []
+    spreads: dict[str, float] = {}
+    sizes = []
     lowest = [
         d.q[0] for d in problem.datasets if d.model.sample.small_angle and d.model.kind != "gr"
     ]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from texdebye.errors import InputError
-from texdebye.models.pairs.particle import particle_classes
+from texdebye.models.pairs.rigid.particle import particle_classes
 from texdebye.models.texture.harmonics import harmonics
 from texdebye.refine.building import cache
 from texdebye.refine.building.cache import (

@@ -14,9 +14,9 @@ from texdebye.models.crystal.motif import Motif
 from texdebye.models.numerics.arrays import Array, Indices, Values
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.pairs.classes import DistanceClasses
-from texdebye.models.pairs.collect import longest_distance
 from texdebye.models.pairs.listings import cluster_vectors, cut_vectors
-from texdebye.models.pairs.particle import particle_classes
+from texdebye.models.pairs.rigid.collect import longest_distance
+from texdebye.models.pairs.rigid.particle import particle_classes
 from texdebye.models.pairs.state import Part, Request, State, View
 from texdebye.models.pairs.vectors import VectorList
 from texdebye.models.pairs.weighing import Weighing, with_dipoles

@@ -19,7 +19,7 @@ import numpy as np
 from texdebye.errors import InputError
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.pairs.classes import COINCIDENT, SHORT, DistanceClasses, grid_step
-from texdebye.models.pairs.particle import particle_classes
+from texdebye.models.pairs.rigid.particle import particle_classes
 from texdebye.models.texture.harmonics import Harmonics
 from texdebye.models.texture.zonal import Zonal
 from texdebye.version import __version__

@@ -30,6 +30,7 @@ class Band:
     upper: float  # infinite for the last
     end: float
     window: float
+    onset: float  # the lower border, or the switch
 
     @cached_property
     def t(self) -> Array:
@@ -81,14 +82,14 @@ def bands(
 ) -> list[Band]:
     """From the switch, given by its middle and σ, to the `longest` pair (Å)."""
     if not switch[0]:
-        return [Band(0.0, np.inf, longest, least_window)]
+        return [Band(0.0, np.inf, longest, least_window, 0.0)]
     found, lower, width = [], 0.0, switch[1]
     upper, ratio = 6 * switch[0], _RATIOS[int(lines > _MANY)]
     while True:
         last = upper * _OVERRUN > longest
         end = longest if last else upper * (1 + 4.5 * _SOFTNESS)
         window = max(_WINDOW / width, min(least_window, np.pi * _MOST_NODES / end))
-        found.append(Band(lower, np.inf if last else upper, end, window))
+        found.append(Band(lower, np.inf if last else upper, end, window, lower or switch[0]))
         if last:
             return found
         lower, upper, width = upper, ratio * upper, _SOFTNESS * upper

@@ -14,11 +14,11 @@ from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import Effort, in_threads, kernel, thread_count
 from texdebye.models.numerics.memory import release_freed_memory
 from texdebye.models.pairs.classes import DistanceClasses, pair_index
-from texdebye.models.pairs.collect import Collector
-from texdebye.models.pairs.correlation import correlation, spectrum
-from texdebye.models.pairs.folding import fold, place
-from texdebye.models.pairs.recognise import lattice_rotations
-from texdebye.models.pairs.sites import OnLattice
+from texdebye.models.pairs.rigid.collect import Collector
+from texdebye.models.pairs.rigid.correlation import correlation, spectrum
+from texdebye.models.pairs.rigid.folding import fold, place
+from texdebye.models.pairs.rigid.recognise import lattice_rotations
+from texdebye.models.pairs.rigid.sites import OnLattice
 from texdebye.models.texture.harmonics import Harmonics
 
 # With σ the atoms' r.m.s. misfit, ignoring it changes a curve by less than Qσ of its maximum.

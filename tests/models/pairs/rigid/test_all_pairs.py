@@ -6,9 +6,9 @@ from pair_sums import cut, error, every_pair, jostled, turned
 
 from texdebye.errors import InputError
 from texdebye.models.numerics import compute
-from texdebye.models.pairs import all_pairs
-from texdebye.models.pairs.all_pairs import all_pairs_classes
 from texdebye.models.pairs.classes import SHORT, grid_step
+from texdebye.models.pairs.rigid import all_pairs
+from texdebye.models.pairs.rigid.all_pairs import all_pairs_classes
 from texdebye.models.texture.harmonics import harmonics
 
 

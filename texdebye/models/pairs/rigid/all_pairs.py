@@ -9,11 +9,16 @@ from numpy.typing import DTypeLike
 
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.compute import Effort, in_threads, kernel, thread_count
-from texdebye.models.pairs.blocks import BLOCK, compact_order
 from texdebye.models.pairs.classes import COINCIDENT, SHORT, DistanceClasses, pair_index
-from texdebye.models.pairs.collect import Collector, distinct, longest_distance, require_memory
-from texdebye.models.pairs.moments import BUCKET_ROOM, add_plain, add_textured
-from texdebye.models.pairs.recurrence import Recurrence
+from texdebye.models.pairs.rigid.blocks import BLOCK, compact_order
+from texdebye.models.pairs.rigid.collect import (
+    Collector,
+    distinct,
+    longest_distance,
+    require_memory,
+)
+from texdebye.models.pairs.rigid.moments import BUCKET_ROOM, add_plain, add_textured
+from texdebye.models.pairs.rigid.recurrence import Recurrence
 from texdebye.models.texture.harmonics import Harmonics
 
 LISTED = 50_000  # pairs of one type that are sooner listed than binned

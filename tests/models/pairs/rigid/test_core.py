@@ -3,9 +3,9 @@ import pytest
 from pair_sums import CRYSTALS, cut, error, every_pair, jostled, turned
 
 from texdebye.models.numerics import compute
-from texdebye.models.pairs import all_pairs, particle
-from texdebye.models.pairs.all_pairs import all_pairs_classes
-from texdebye.models.pairs.particle import lattice_count, particle_classes
+from texdebye.models.pairs.rigid import all_pairs, particle
+from texdebye.models.pairs.rigid.all_pairs import all_pairs_classes
+from texdebye.models.pairs.rigid.particle import lattice_count, particle_classes
 from texdebye.models.texture.harmonics import harmonics
 
 PLAIN = harmonics("-1", 0)

@@ -19,8 +19,8 @@ from texdebye.models.numerics.lanes import (
     loop,
     quartets,
 )
-from texdebye.models.pairs.blocks import BLOCK, Meeting, in_blocks, meetings_of
-from texdebye.models.pairs.buckets import BUCKET, SCRATCH, Steps, sum_bucket
+from texdebye.models.pairs.rigid.blocks import BLOCK, Meeting, in_blocks, meetings_of
+from texdebye.models.pairs.rigid.buckets import BUCKET, SCRATCH, Steps, sum_bucket
 
 BUCKET_ROOM = 4 * (BUCKET + BLOCK) + 16  # numbers; an odd count of cache lines spreads them evenly
 

@@ -7,8 +7,8 @@ from scipy.special import spherical_jn
 
 from texdebye import progress
 from texdebye.models.numerics import compute
-from texdebye.models.pairs import particle
-from texdebye.models.pairs.particle import lattice_count, particle_classes
+from texdebye.models.pairs.rigid import particle
+from texdebye.models.pairs.rigid.particle import lattice_count, particle_classes
 from texdebye.models.texture.harmonics import harmonics
 
 PLAIN = harmonics("-1", 0)

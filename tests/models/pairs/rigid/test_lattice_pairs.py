@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from pair_sums import CRYSTALS, cut, error, every_pair, jostled, turned
 
 from texdebye.models.numerics import compute
-from texdebye.models.pairs import correlation, lattice_pairs
-from texdebye.models.pairs.collect import longest_distance
-from texdebye.models.pairs.lattice_pairs import LatticeCount
-from texdebye.models.pairs.recognise import lattice_rotations, likely_basis, place_on_lattice
+from texdebye.models.pairs.rigid import correlation, lattice_pairs
+from texdebye.models.pairs.rigid.collect import longest_distance
+from texdebye.models.pairs.rigid.lattice_pairs import LatticeCount
+from texdebye.models.pairs.rigid.recognise import lattice_rotations, likely_basis, place_on_lattice
 from texdebye.models.texture.harmonics import harmonics
 
 

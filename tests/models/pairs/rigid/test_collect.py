@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from texdebye.models.pairs.classes import COINCIDENT, grid_step
-from texdebye.models.pairs.collect import FEW, Collector
+from texdebye.models.pairs.rigid.collect import FEW, Collector
 from texdebye.models.texture.harmonics import harmonics
 
 

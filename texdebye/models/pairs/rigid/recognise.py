@@ -6,8 +6,8 @@ import numpy as np
 
 from texdebye.models.numerics.arrays import Array, Indices
 from texdebye.models.numerics.grouping import equal_keys
-from texdebye.models.pairs.collect import squares_from
-from texdebye.models.pairs.sites import OnLattice, fit_sites
+from texdebye.models.pairs.rigid.collect import squares_from
+from texdebye.models.pairs.rigid.sites import OnLattice, fit_sites
 
 _VOTE_STEP = np.pi / 100  # Å. Vectors that round alike count as one; no likely cell divides by it.
 _VOTERS = 64

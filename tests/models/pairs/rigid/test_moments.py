@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from texdebye.models.pairs.buckets import BUCKET
-from texdebye.models.pairs.moments import BUCKET_ROOM, add_plain, add_textured
-from texdebye.models.pairs.recurrence import Recurrence
+from texdebye.models.pairs.rigid.buckets import BUCKET
+from texdebye.models.pairs.rigid.moments import BUCKET_ROOM, add_plain, add_textured
+from texdebye.models.pairs.rigid.recurrence import Recurrence
 from texdebye.models.texture.harmonics import harmonics
 
 BINS, SHORTEST = 19, 1.3
