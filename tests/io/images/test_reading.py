@@ -85,6 +85,18 @@ def test_formats_and_counting_errors(tmp_path, poni, suffix):
     assert (pulls(pattern).mean(), pulls(pattern).std()) == approx((0, 1), abs=0.07)
 
 
+def test_a_frame_of_any_hdf5_file_with_a_drawn_mask(tmp_path, poni):
+    import h5py
+    from PIL import Image
+
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run/frames"] = [0 * SMOOTH, SMOOTH]
+    Image.fromarray(CHI > 100).save(tmp_path / "mask.png")
+    assert is_image(tmp_path / "a.h5")
+    found = read_image(tmp_path / "a.h5", poni, mask=tmp_path / "mask.png", scan=2)
+    assert found.y == approx(read_image(SMOOTH, poni, mask=CHI > 100).y, nan_ok=True)
+
+
 def test_few_counts_do_not_bias_the_weighted_mean(poni):
     pattern = read_image(counted(recorded(0.5, RAY)), poni)
     known = np.isfinite(pattern.y)
@@ -204,6 +216,7 @@ def test_a_mask_of_another_shape_is_named(tmp_path, poni):
     [
         ({"Poni1": None}, "no 'poni1'"),
         ({"Distance": "1,5"}, "cannot read"),
+        ({"Wavelength": 0.5}, "in metres"),
         ({"Distance": -1}, "positive"),
         ({"Detector": "Nonesuch"}, "cannot read"),
         ({"Detector_config": "{"}, "damaged"),

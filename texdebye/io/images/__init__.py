@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from texdebye import limits
 from texdebye.errors import InputError
 from texdebye.io.images import saved
 from texdebye.io.images.binning import PixelMap, map_pixels
@@ -42,6 +43,10 @@ def read_image(
     x is 2θ in degrees or, for the `kind` "iq", Q in 1/Å, and `bin_width` is in the same unit.
     Bins with no good pixel are NaN. Polarisation is left in, for the fit to divide out.
     """
+    if sectors is not None and sectors not in range(1, limits.SECTORS + 1):
+        raise InputError(f"there cannot be {sectors!r} sectors", f"Give 1 to {limits.SECTORS:,}.")
+    if bin_width is not None and not bin_width > 0:
+        raise InputError(f"a bin cannot be {bin_width!r} wide", "Give a width above 0.")
     image, calibration, mask, dark, flat = (
         Path(source) if isinstance(source, str | PathLike) else source
         for source in (image, calibration, mask, dark, flat)

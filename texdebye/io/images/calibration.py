@@ -11,11 +11,12 @@ import numpy as np
 
 from texdebye import limits
 from texdebye.errors import InputError
-from texdebye.io.images.frames import Frame, dimensions, foreign, require
+from texdebye.io.images.frames import Frame, dimensions, foreign, is_image, require
 from texdebye.io.text import read_text
 from texdebye.models.numerics.arrays import Array
 
 _NEEDED = ("distance", "poni1", "poni2", "rot1", "rot2", "rot3")
+_SHORTEST, _LONGEST = 5e-13, 3e-9  # m
 _BLOCK = 500_000  # pixels at a time, to bound the memory
 _REMEDY = "Give the .poni file that pyFAI-calib2 saved."
 
@@ -89,11 +90,16 @@ def read_calibration(source: Any) -> Calibration:
             raise InputError("the calibration gives no pixel size", _REMEDY)
         if not (np.isfinite(geometry.param).all() and geometry.dist > 0):
             raise InputError("the distance must be positive, and every number finite", _REMEDY)
+        if geometry.wavelength and not _SHORTEST < geometry.wavelength < _LONGEST:
+            problem = f"a wavelength of {geometry.wavelength:g} m is not plausible"
+            raise InputError(problem, "pyFAI takes it in metres, as in 1.54e-10.")
     return Calibration(geometry, name)
 
 
 def _entries(path: Path) -> dict[str, Any]:
     """pyFAI would take a missing key for zero, and look for a spline where the job runs."""
+    if is_image(path):
+        raise InputError("this is an image, not a calibration", _REMEDY, path)
     entries: dict[str, Any] = {}
     for line in read_text(path, limits.JOB_BYTES).split("\n"):
         key, colon, value = line.strip().partition(":")

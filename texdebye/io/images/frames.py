@@ -114,7 +114,12 @@ def read_frame(source: Any, number: int | str | None = None, name: str = "image"
     with foreign(source, "this cannot be read as an image", "Save it as TIFF, EDF or CBF."):
         fabio = require("fabio")
         check_pixels(_announced_shape(source))
-        with fabio.open(str(source)) as file:
+        if source.suffix.lower() == ".png":  # masks are drawn so
+            from PIL import Image
+
+            with Image.open(source) as picture:
+                return Frame(_checked(np.array(picture), source), str(source))
+        with _opened(fabio, source) as file:
             count = max(int(file.nframes), 1)
             if number is not None and str(number) not in map(str, range(1, count + 1)):
                 problem = f"the file holds {count} frame{'s' * (count > 1)}, and no '{number}'"
@@ -183,6 +188,16 @@ def _checked(pixels: Array, source: object) -> Array:
     return pixels.astype(np.uint8) if pixels.dtype == bool else pixels
 
 
+def _opened(fabio: Any, path: Path) -> Any:
+    """fabio knows the HDF5 layouts of some detectors. Of another, the only stack is taken."""
+    try:
+        return fabio.open(str(path))
+    except Exception:
+        if not is_hdf5(path) or len(stacks := _hdf5_contents(path)[0]) != 1:
+            raise
+        return fabio.open(f"{path}::/{stacks[0]}")
+
+
 def _announced_shape(path: Path) -> tuple[int, ...]:
     """From the header of a format that fabio would unpack whole before telling."""
     with path.open("rb") as stream:
@@ -200,15 +215,23 @@ def _announced_shape(path: Path) -> tuple[int, ...]:
 
 
 def _holds_maps(path: Path) -> bool:
-    """Whether the largest array of an HDF5 file is made of frames, and none is a plain curve's."""
+    try:
+        stacks, curves, integrations = _hdf5_contents(path)
+    except (RuntimeError, KeyError, TypeError):
+        return False
+    return bool(integrations or (stacks and not curves))
+
+
+def _hdf5_contents(path: Path) -> tuple[list[str], list[str], list[str]]:
+    """The names of its arrays of frames, its plain curves and its 2D integrations."""
     import h5py
 
-    shapes: list[tuple[int, ...]] = []
-    curves, integrations = [], []
+    stacks, curves, integrations = [], [], []
 
     def note(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset):
-            shapes.append(item.shape or ())
+            if item.ndim > 1 and min(item.shape[-2:]) >= _SMALLEST_SIDE:
+                stacks.append(name)
         elif {"radial", "chi"} <= set(item):
             integrations.append(name)
         elif item.attrs.get("NX_class") in ("NXdata", b"NXdata"):
@@ -216,10 +239,6 @@ def _holds_maps(path: Path) -> bool:
             if isinstance(signal, h5py.Dataset) and sum(n > 1 for n in signal.shape or ()) == 1:
                 curves.append(name)
 
-    try:
-        with h5py.File(path, "r") as file:
-            file.visititems(note)
-    except (RuntimeError, KeyError, TypeError):
-        return False
-    frames = any(len(shape) > 1 and min(shape[-2:]) >= _SMALLEST_SIDE for shape in shapes)
-    return bool(integrations) or (frames and not curves)
+    with h5py.File(path, "r") as file:
+        file.visititems(note)
+    return stacks, curves, integrations
