@@ -166,6 +166,15 @@ def test_nothing_is_assumed_silently(poni):
         problem(AXIAL, dataset | {"geometry": {"azimuth": 3}})
 
 
+def test_a_fit_that_could_not_be_held_in_memory_is_refused():
+    dataset = {"grid": [1, 30, 0.06], "kind": "iq", "wavelength": 0.2, "sectors": 3600}
+    built = problem(BARE, dataset | {"azimuth_zero": 0})
+    built.datasets[0].observed[:] = 1
+    built.free = [f"p{index}" for index in range(150)]
+    with pytest.raises(InputError, match="times 150 parameters exceed"):
+        built.check_fit()
+
+
 def test_inspect_and_init(tmp_path, poni, monkeypatch):
     def run(*words):
         return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from texdebye import limits
 from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import VALUE, Array, Columns, Values
 from texdebye.models.numerics.memo import Memo
@@ -80,6 +81,12 @@ class Problem:
                     ("datasets", dataset.name), "every value is zero", "Check the file."
                 )
         points = sum(dataset.points - dataset.own_parameters for dataset in self.datasets)
+        if points * len(self.free) > limits.SLOPES:
+            problem = (
+                f"{points:,} points times {len(self.free)} parameters exceed {limits.SLOPES:,}"
+            )
+            remedy = "Take fewer sectors, wider bins, a shorter range or a lower order."
+            raise self.job.error(("refine",), problem, remedy)
         if points <= len(self.free):
             problem = f"{points} points cannot fix {len(self.free)} parameters"
             raise self.job.error(("refine",), problem, "Widen the range, or refine fewer.")

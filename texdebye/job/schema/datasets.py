@@ -13,6 +13,7 @@ from pydantic import (
     WrapValidator,
 )
 
+from texdebye import limits
 from texdebye.job.schema.common import (
     NO_BOOL,
     Number,
@@ -89,7 +90,7 @@ class Image(Section):
     """An image of the same exposure with no beam. It is subtracted."""
     flat: Source = None
     """An image of the pixels' sensitivities."""
-    sectors: Annotated[int, Field(ge=1, le=3600), NO_BOOL] | None = None
+    sectors: Annotated[int, Field(ge=1, le=limits.SECTORS), NO_BOOL] | None = None
     """How many sectors the circle is cut into. Default: 36."""
     bin_width: Positive | None = None
     """In degrees of 2θ, or in 1/Å for 'kind: iq'. Default: one pixel."""
