@@ -18,6 +18,7 @@ SLOPES = 200_000_000  # points times free parameters
 SCANS = 5_000  # in one dataset
 ORDER = 48
 FIBRE_ORDER = 256
+LUMPED_ORDER = 18  # a sharp fibre's part of a curve is not split into orders above this
 SPECIES = 48  # kinds of atom in one phase
 TERMS = 400  # harmonics of one phase's particles
 COEFFICIENTS = 1000  # of one phase's texture: those harmonics times the sample's

@@ -1,13 +1,11 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
-import atexit
-import gc
 import sys
 from typing import Annotated
 
 import typer
 
-from texdebye.cli import files, fitting, series
+from texdebye.cli import files, fitting, process, series
 from texdebye.version import __version__
 
 app = typer.Typer(
@@ -56,6 +54,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a legacy console cannot show Å or χ²
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    gc.set_threshold(20_000)  # the libraries make a million objects as they load, and no garbage
-    atexit.register(gc.freeze)  # nor need they be searched once more at the end
+    process.take_over()
     app(prog_name="texdebye")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from texdebye import progress
+from texdebye.cli import process
 from texdebye.cli.console import NOT_CONVERGED, command, console, showing_progress
 from texdebye.cli.options import JobFile, Out, Threads, output_folder
 from texdebye.errors import FitInterrupted
@@ -19,20 +20,25 @@ def fit(
     report: Annotated[bool, typer.Option(help="Draw the figures and report.html.")] = True,
 ) -> None:
     """Refine a job. Exit status: 0 done, 1 not converged, 2 bad input."""
+    from texdebye.models.numerics.compute import set_threads, thread_count
+
     folder = output_folder(out, job_file, "fit")
-    with showing_progress():
-        from texdebye.job.files import load_job
+    set_threads(threads)
+    with process.painter(thread_count() if report else 1) as painter, showing_progress():
+        with process.loading():
+            from texdebye.job.files import load_job
 
-        job = load_job(job_file)  # before the slow imports, so that a typing error shows at once
+            job = load_job(job_file)  # before the slow imports: a typing error shows at once
+            if painter and any(phase.texture for phase in job.spec.phases.values()):
+                painter.expect_texture()
+            process.load_libraries()
 
-        from texdebye.models.numerics.compute import set_threads
-        from texdebye.refine.building.inputs import read_inputs
-        from texdebye.refine.fitting import fit_inputs
-        from texdebye.report.saving import save_result
-        from texdebye.report.terminal import print_result
-        from texdebye.results.folder import check_output
+            from texdebye.refine.building.inputs import read_inputs
+            from texdebye.refine.fitting import fit_inputs
+            from texdebye.report.saving import save_result
+            from texdebye.report.terminal import print_result
+            from texdebye.results.folder import check_output
 
-        set_threads(threads)
         inputs = read_inputs(job)
         check_output(folder, list(job.spec.datasets), [job_file, *inputs.paths])
         try:
@@ -40,7 +46,7 @@ def fit(
         except FitInterrupted as interruption:
             result, report = interruption.result, False
         progress.report("Writing the results", 1.0)
-        save_result(result, folder, report=report)
+        save_result(result, folder, report, painter)
     print_result(console(), result.summary)
     typer.echo(f"\nWrote {folder / ('report.html' if report else 'result.json')}")
     if not result.converged:
@@ -55,6 +61,7 @@ def simulate(job_file: JobFile, out: Out = None, threads: Threads = None) -> Non
         from texdebye.job.files import load_job
 
         job = load_job(job_file)
+        process.load_libraries()
 
         from texdebye.cli.simulation import print_problem
         from texdebye.models.numerics.compute import set_threads

@@ -1,15 +1,15 @@
 """Which pictures a result gets, what they are called, and what their captions say."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 
 from matplotlib.figure import Figure
 
 from texdebye import limits
-from texdebye.models.measurement.interference import LUMPED_ORDER
 from texdebye.report import canvas, curve_figures, phase_figures, texture_figures
+from texdebye.report.attempts import attempt
+from texdebye.report.sharing import shared_out
 from texdebye.report.traces import weightless
 from texdebye.report.verdict import undetermined
 from texdebye.results.particle import ENSEMBLE_ATOMS, shown_particle
@@ -38,17 +38,21 @@ class Picture:
     svg: bytes
 
 
-def draw_all(
-    result: FitRecord, attempt: Callable[[str], AbstractContextManager[None]]
-) -> list[Picture]:
-    """Each picture is drawn within `attempt(its name)`, which may let the others go on."""
-    pictures = []
+def draw_all(result: FitRecord, problems: list[str], processes: int = 1) -> list[Picture]:
+    """A picture that fails is noted in `problems`, and the others go on."""
+    planned = list(plans(result))
+
+    def draw(index: int) -> tuple[tuple[bytes, bytes] | None, list[str]]:
+        faults: list[str] = []
+        with attempt(f"the picture {planned[index].stem}", faults):
+            figure = planned[index].draw()
+            return (canvas.as_png(figure), canvas.as_svg(figure)), faults
+        return None, faults
+
     with canvas.style():
-        for plan in plans(result):
-            with attempt(f"the picture {plan.stem}"):
-                figure = plan.draw()
-                pictures.append(Picture(plan, canvas.as_png(figure), canvas.as_svg(figure)))
-    return pictures
+        drawn = shared_out(draw, len(planned), processes)
+    problems += [fault for _, faults in drawn for fault in faults]
+    return [Picture(plan, *both) for plan, (both, _) in zip(planned, drawn, strict=True) if both]
 
 
 def simulation_files(curves: Mapping[str, Curves]) -> dict[str, bytes]:
@@ -93,7 +97,7 @@ def _of_dataset(result: FitRecord, name: str) -> Iterator[Plan]:
             "with random orientations, background included."
         )
         if any(p.texture and p.texture.order > limits.ORDER for p in result.phases.values()):
-            caption += f" A sharp fibre's higher orders are counted with l = {LUMPED_ORDER}."
+            caption += f" A sharp fibre's higher orders are counted with l = {limits.LUMPED_ORDER}."
         yield Plan("orders", name, caption, partial(curve_figures.orders_figure, name, curves))
 
 

@@ -1,11 +1,13 @@
 """Saves a result with its pictures and page. A picture that fails costs nothing else."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from texdebye.errors import InputError, TexdebyeWarning
+from texdebye.report.attempts import attempt
+from texdebye.report.drawing import drawn_files
+from texdebye.report.painter import Painter
 from texdebye.results import atomic
 from texdebye.results.curves import simulation_text
 from texdebye.results.exports import export_files
@@ -22,20 +24,25 @@ from texdebye.results.records import Curves, FitRecord
 from texdebye.results.rerun import seen_from
 
 
-def save_result(result: FitRecord, folder: Folder, report: bool = True) -> list[Path]:
+def save_result(
+    result: FitRecord, folder: Folder, report: bool = True, painter: Painter | None = None
+) -> list[Path]:
     """Write the numbers and, with `report`, the pictures, exports and report.html.
 
     If only the report fails, the rest is saved and a `TexdebyeWarning` says why.
+    A `painter` draws while the numbers are prepared.
     """
     folder, summary = Path(folder), result.summary
     for name in result.curves:
         check_ours(folder / f"{name}.dat")
+    if report and painter:
+        painter.begin(result)
     numbers = number_files(result, lambda file: seen_from(folder, file))
     drawn: dict[str, bytes] = {}
     problems: list[str] = []
     try:
         if report:
-            _add_report(result, drawn, problems)
+            _add_report(result, drawn, problems, painter)
     finally:  # Ctrl-C while drawing must not cost the fit
         written = atomic.write_set(folder, drawn | numbers, input_paths(summary))
     _warn(problems, "The numbers are saved.")
@@ -62,7 +69,7 @@ def save_simulation(
     check_output(folder, curves, inputs, simulation=True)
     files = encoded({f"{name}.dat": simulation_text(curve) for name, curve in curves.items()})
     problems: list[str] = []
-    with _attempt("the pictures", problems):
+    with attempt("the pictures", problems):
         from texdebye.report.gallery import simulation_files
 
         files |= simulation_files(curves)
@@ -71,29 +78,18 @@ def save_simulation(
     return written
 
 
-def _add_report(result: FitRecord, files: dict[str, bytes], problems: list[str]) -> None:
+def _add_report(
+    result: FitRecord, files: dict[str, bytes], problems: list[str], painter: Painter | None = None
+) -> None:
     """Each part that fails is noted in `problems`, and the others go on."""
-    with _attempt("the exports", problems):
+    with attempt("the exports", problems):
         files |= encoded(export_files(result))
-    with _attempt("the report", problems):
-        from texdebye.report.gallery import draw_all
-        from texdebye.report.page import page
-
-        pictures = draw_all(result, lambda what: _attempt(what, problems))
-        for picture in pictures:
-            files |= {
-                f"{picture.plan.stem}.png": picture.png,
-                f"{picture.plan.stem}.svg": picture.svg,
-            }
-        files |= encoded({PAGE: page(result, pictures, problems)})
-
-
-@contextmanager
-def _attempt(what: str, problems: list[str]) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        problems.append(f"{what} could not be made ({type(error).__name__}: {error})")
+    # The page names what is missing, so it is made again if the painter could not know of it.
+    if painter and not problems and (painted := painter.finish()):
+        files |= painted[0]
+        problems += painted[1]
+    else:
+        files |= drawn_files(result, problems)
 
 
 def _warn(problems: list[str], comfort: str) -> None:

@@ -14,7 +14,6 @@ from texdebye.models.pairs.supply import Particle, View
 from texdebye.models.scattering.phase import Phase, Probe
 from texdebye.models.texture.axis import axis_frame, lean
 
-LUMPED_ORDER = 18
 _NUMBERS_AT_ONCE = 4_000_000  # points × terms in one reading of the strained radial curves
 _STRAIN_STEP = 2e-7
 _MOST_WAVES = 2000  # around a ring, that a macrostrain's nodes resolve
@@ -37,7 +36,7 @@ def order_columns(phase: Phase) -> dict[str, int]:
 def _listed_orders(phase: Phase) -> Array:
     """Those of the sample's terms. A sharp fibre has so many that its high ones count as one."""
     orders = phase.texture.products.sample.orders
-    return orders if orders[-1] <= limits.ORDER else np.minimum(orders, LUMPED_ORDER)
+    return orders if orders[-1] <= limits.ORDER else np.minimum(orders, limits.LUMPED_ORDER)
 
 
 @dataclass(frozen=True, eq=False)

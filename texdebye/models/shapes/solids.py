@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr
 
 from texdebye.models.crystal.laue import contains, laue_group
 from texdebye.models.numerics.arrays import Array
@@ -145,6 +144,8 @@ def _mean_product(factors: list[Array], least: Array, width: float) -> Array:
     """The mean of Π (1 − factor / s) over the log-normal sizes s above `least`, 0 below."""
     if not width:
         return np.where(least < 1, np.prod([1 - factor for factor in factors], axis=0), 0.0)
+    from scipy.special import ndtr
+
     powers = [np.ones_like(least)]  # of 1 / s
     for factor in factors:
         powers = [a - factor * b for a, b in zip([*powers, 0.0], [0.0, *powers], strict=True)]

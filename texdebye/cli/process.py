@@ -1,0 +1,51 @@
+"""What the command does with a process that it has to itself, to start and end quickly."""
+
+import atexit
+import gc
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from texdebye.report.painter import Painter
+
+_owned = False
+
+
+def take_over() -> None:
+    global _owned
+    _owned = True
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a fit uses no more, and idle ones spin
+    gc.set_threshold(20_000)  # the libraries make a million objects as they load, and no garbage
+    atexit.register(gc.freeze)  # nor need they be searched once more at the end
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For imports: what they make is kept out of every search for garbage."""
+    if not _owned:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def load_libraries() -> None:
+    if _owned:
+        from texdebye.cli.libraries import load_lightly
+
+        load_lightly()
+
+
+def painter(threads: int) -> "AbstractContextManager[Painter | None]":
+    """A second process for the report, if there is a core for it."""
+    if not _owned or threads < 2:
+        return nullcontext()
+    from texdebye.report.painter import Painter
+
+    return Painter(threads)
