@@ -11,6 +11,7 @@ from texdebye.version import __version__ as __version__
 _HOMES = {
     "fit": "api.fitting",
     "simulate": "api.fitting",
+    "auto": "api.auto",
     "fit_series": "api.series",
     "load_job": "job.files",
     "load_result": "api.result",
@@ -27,6 +28,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from texdebye.api.auto import auto as auto
     from texdebye.api.fitting import fit as fit
     from texdebye.api.fitting import simulate as simulate
     from texdebye.api.result import Result as Result

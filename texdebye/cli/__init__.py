@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from texdebye.cli import files, fitting, process, series
+from texdebye.cli import auto, files, fitting, process, series
 from texdebye.version import __version__
 
 app = typer.Typer(
@@ -32,17 +32,18 @@ def texdebye(
 ) -> None:
     """Refine nanoparticles, with their texture, against powder patterns, S(Q) and G(r).
 
-    To start: texdebye example pbs-rod demo && texdebye fit demo/job.yaml
+    To start: texdebye auto STRUCTURE DATA. With no files of your own: texdebye example
     """
 
 
 for function in (
+    auto.auto,
     fitting.fit,
     fitting.simulate,
     series.series,
     fitting.report,
     files.inspect,
-    files.init,
+    auto.init,
     files.example,
     files.schema,
     files.cache,

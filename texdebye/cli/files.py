@@ -1,4 +1,4 @@
-"""inspect, init, example, schema and cache."""
+"""inspect, example, schema and cache."""
 
 import json
 import re
@@ -11,11 +11,11 @@ from texdebye.cli.console import command, console
 from texdebye.errors import InputError
 
 
-def _number_or_name(text: str | None) -> int | str | None:
+def number_or_name(text: str | None) -> int | str | None:
     return int(text) if text and text.isdecimal() else text
 
 
-def _columns(text: str | None) -> list[int] | None:
+def column_numbers(text: str | None) -> list[int] | None:
     words = re.findall(r"[^\s,;\[\]]+", text or "")
     if not all(word.isdecimal() and len(word) < 9 for word in words):
         raise InputError(f"'{text}' is no list of columns", "Write, for example, --columns 1,2,4.")
@@ -76,10 +76,10 @@ def inspect(
 
     description = describe_file(
         file,
-        _number_or_name(scan),
-        _number_or_name(block),
+        number_or_name(scan),
+        number_or_name(block),
         kind,
-        _columns(columns),
+        column_numbers(columns),
         x_unit,
         convention,
         ImageReader(calibration, mask, dark, sectors=sectors, kind=kind),
@@ -90,50 +90,6 @@ def inspect(
         from texdebye.report.terminal import print_description
 
         print_description(console(), description)
-
-
-@command
-def init(
-    structure: Annotated[Path, typer.Argument(metavar="STRUCTURE", help="A CIF, xyz, …")],
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A pattern, an image, or a table of scans.")
-    ],
-    out: Annotated[
-        Path, typer.Option("--out", "-o", metavar="JOB", help="The job to write.")
-    ] = Path("job.yaml"),
-    kind: Kind = None,
-    wavelength: Annotated[str | None, typer.Option(help="In Å, or a line such as CuKa.")] = None,
-    qmax: Annotated[float | None, typer.Option(help="Of the transform to G(r), in 1/Å.")] = None,
-    geometry: Annotated[
-        str | None,
-        typer.Option(help="debye-scherrer, bragg-brentano or flat-plate. It switches texture on."),
-    ] = None,
-    scan: Scan = None,
-    block: Block = None,
-    columns: Columns = None,
-    x_unit: XUnit = None,
-    convention: Convention = None,
-    calibration: Calibration = None,
-    mask: Mask = None,
-    dark: Dark = None,
-    sectors: Sectors = None,
-) -> None:
-    """Write a short, commented job. It asks only for what the files leave open."""
-    import sys
-
-    from texdebye.refine.starter import write_starter
-
-    answers: dict[str, object] = {
-        "kind": kind,
-        "wavelength": wavelength,
-        "qmax": qmax,
-        "geometry": geometry,
-    }
-    answers |= {"scan": _number_or_name(scan), "block": _number_or_name(block)}
-    answers |= {"columns": _columns(columns), "x_unit": x_unit, "convention": convention}
-    answers |= {"calibration": calibration, "mask": mask, "dark": dark, "sectors": sectors}
-    write_starter(structure, data, out, answers, typer.prompt if sys.stdin.isatty() else None)
-    typer.echo(f"Wrote {out}. Read it, then run: texdebye fit {out}")
 
 
 @command

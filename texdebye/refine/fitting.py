@@ -25,7 +25,7 @@ from texdebye.results.records import Curves, FitRecord
 
 
 @contextmanager
-def _plain_blas() -> Iterator[None]:
+def plain_blas() -> Iterator[None]:
     """Our matrices are small: BLAS threads would only spin, and get in the way of our own."""
     with _thread_pools().limit(limits=1, user_api="blas"):
         yield
@@ -38,7 +38,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@_plain_blas()
+@plain_blas()
 def simulate_problem(problem: Problem) -> tuple[dict[str, Curves], list[Notice]]:
     problem.table.idle_groups()
     values = problem.stated_values()
@@ -50,7 +50,7 @@ def simulate_problem(problem: Problem) -> tuple[dict[str, Curves], list[Notice]]
     return curves, list(job_notices(problem, values))
 
 
-@_plain_blas()
+@plain_blas()
 def fit_inputs(
     job: Job, inputs: Inputs, start: Values | None = None, supplies: Supplies | None = None
 ) -> FitRecord:

@@ -15,6 +15,7 @@ from texdebye.models.numerics.arrays import Array
 from texdebye.report import canvas, tables, traces
 from texdebye.report.gallery import Picture, plans
 from texdebye.report.numbers import indices, with_error
+from texdebye.report.search_tables import search_grids
 from texdebye.report.verdict import verdict
 from texdebye.results.records import Curves, DatasetResult, FitRecord
 
@@ -59,6 +60,7 @@ def templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals["with_error"] = with_error
+    environment.globals["search_grids"] = search_grids
     environment.filters["base64"] = lambda data: Markup(b64encode(data).decode())
     return environment
 

@@ -14,6 +14,7 @@ from texdebye.results.exports import export_files
 from texdebye.results.folder import (
     PAGE,
     Folder,
+    check_job_is_ours,
     check_ours,
     check_output,
     encoded,
@@ -35,6 +36,8 @@ def save_result(
     folder, summary = Path(folder), result.summary
     for name in result.curves:
         check_ours(folder / f"{name}.dat")
+    if summary.search:
+        check_job_is_ours(folder)
     if report and painter:
         painter.begin(result)
     numbers = number_files(result, lambda file: seen_from(folder, file))

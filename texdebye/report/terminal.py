@@ -20,9 +20,11 @@ def print_result(console: Console, summary: Summary) -> None:
     """The details first, so that the verdict and the warnings stay on the screen."""
     from texdebye.report import tables
     from texdebye.report.crystal_tables import BOND_HEADS, bond_rows
+    from texdebye.report.search_tables import search_grids
     from texdebye.report.verdict import verdict
 
-    heads: tuple[str, ...]
+    for title, heads, cells in search_grids(summary.search) if summary.search else ():
+        print_table(console, title, cells, heads)
     for name in summary.datasets:
         print_table(console, f"Dataset {name}", tables.dataset_rows(summary, name))
     for name, phase in summary.phases.items():

@@ -4,6 +4,7 @@ import numpy as np
 
 from texdebye.models.measurement.geometry import angles_of
 from texdebye.report.numbers import indices, with_error
+from texdebye.report.search_tables import search_sentences
 from texdebye.results.records import (
     POOR_RW,
     DatasetResult,
@@ -18,7 +19,8 @@ _STRENGTHS = ((1.02, "all but random"), (1.2, "weak"), (3.0, "moderate"), (np.in
 
 def verdict(summary: Summary) -> list[str]:
     """Convergence, the quality of each fit, and the texture. The warnings are not repeated."""
-    sentences = [_convergence(summary)]
+    sentences = search_sentences(summary.search) if summary.search else []
+    sentences.append(_convergence(summary))
     sentences += [_quality(name, dataset) for name, dataset in summary.datasets.items()]
     sentences += _lower_bounds(summary)
     sentences += _need_of_texture(summary)

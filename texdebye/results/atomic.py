@@ -53,6 +53,11 @@ def check_subfolder(path: Path) -> None:
         raise InputError("this must be a plain folder, for outputs", "Move it away.", path)
 
 
+def is_untouched(folder: Path, name: str) -> bool:
+    """Whether the last run wrote this file, and nobody has edited it since."""
+    return bool(_removable(folder, {name: _read_manifest(folder).get(name, "")}, []))
+
+
 def write_set(
     folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path], *, add: bool = False
 ) -> list[Path]:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from texdebye.errors import InputError
 from texdebye.io.text import read_text
 from texdebye.results import arrays as result_arrays
-from texdebye.results import atomic
+from texdebye.results import atomic, search
 from texdebye.results.curves import SIGNATURE, fit_text
 from texdebye.results.exports import parameter_table
 from texdebye.results.records import VERSION, FitRecord, Summary
@@ -50,6 +50,14 @@ def check_output(
         raise InputError(
             f"cannot be examined ({error.strerror})", atomic.ELSEWHERE, folder
         ) from None
+
+
+def check_job_is_ours(folder: Folder) -> None:
+    """`auto` writes a job, but never over one that somebody wrote or edited."""
+    path = Path(folder) / search.JOB
+    if _is_file(path) and not atomic.is_untouched(Path(folder), search.JOB):
+        problem = "this job would be overwritten, and it is not as 'texdebye auto' left it"
+        raise InputError(problem, f"Move it away, or {atomic.ELSEWHERE.lower()}", path)
 
 
 def number_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, bytes]:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from texdebye.errors import InputError, Notice
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.numerics.arrays import Array
+from texdebye.results.search import SearchResult
 
 VERSION = 1
 POOR_RW = 0.35  # above this, unless it is noise, the model misses much of the data
@@ -225,6 +226,7 @@ class Summary(Record):
     warnings: list[Notice]
     untextured: Comparison | None = None
     posterior: Posterior | None = None
+    search: SearchResult | None = None  # of `auto`
     free: list[str]  # the rows and columns of `correlations`
     correlations: Matrix | None
     evaluations: int

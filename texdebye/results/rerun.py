@@ -1,6 +1,7 @@
 """refined.yaml, with files for the inputs that came as Python objects."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from pathlib import Path
@@ -14,8 +15,10 @@ from texdebye.io.structures.sites import group_sites, with_unique_labels
 from texdebye.io.structures.source import Source
 from texdebye.io.structures.species import Species
 from texdebye.job.files import job_text
+from texdebye.job.flow import flow_text
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.measurement.pattern import Pattern
+from texdebye.results import search
 from texdebye.results.cif import input_cif, listed_atoms, species_name
 from texdebye.results.curves import SIGNATURE
 from texdebye.results.records import FitRecord
@@ -29,8 +32,9 @@ def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, st
     """The job and each embedded input. `locate` says how to write a file's path."""
     job = deepcopy(result.summary.refined_job)
     files: dict[str, str | bytes] = {}
+    written = result.summary.job
     for section, key in _sources(job):
-        name = section[key]
+        name = first_name = section[key]
         source = result.embedded.get(name)
         if isinstance(source, Structure):
             section.pop("block", None)
@@ -50,8 +54,17 @@ def rerun_files(result: FitRecord, locate: Callable[[str], str]) -> dict[str, st
                 _allow_for_conversions(section, source)
         else:
             section[key] = locate(name)
+        written = _renamed(written, key, first_name, section[key])
+    files |= {search.JOB: written} if result.summary.search else {}
     comment = "# The job at its refined values. Fit it to go on from there.\n"
     return files | {JOB: comment + job_text(job)}
+
+
+def _renamed(text: str, key: str, old: str, new: str) -> str:
+    """A job that `auto` wrote, with one file under another name. Its comment keeps its column."""
+    before, after = (f"{key}: {flow_text(name)}" for name in (old, new))
+    pattern = rf"{re.escape(before)}(?:( +)(?=#)|(?=[,}}\n]))"
+    return re.sub(pattern, lambda found: f"{after:42}  " if found[1] else after, text)
 
 
 def _sources(job: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:

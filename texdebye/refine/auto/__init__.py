@@ -1,0 +1,1 @@
+"""Finds the model that a pattern supports: `texdebye auto`."""

@@ -1,0 +1,88 @@
+"""Changes to the model of the measurement. They claim nothing of the sample: any gain will do."""
+
+from dataclasses import replace
+from math import asin, degrees
+
+import numpy as np
+
+from texdebye.models.measurement.spectra import is_tube_line
+from texdebye.refine.auto.search import Change, Search
+
+_DEGREES = (2, 6, 10, 14, 20)
+_QMINS = (0.5, 0.8, 1.1, 1.5)  # 1/Å
+_REFLECTION = "bragg-brentano"
+_CLEAR = 6.0
+_ENOUGH_PEAKS = 7  # to tell a shift from the cell
+_LARGE_U = 0.04  # Å²
+_GRAPHITE = 3.354  # Å between its layers
+
+
+def shifts(search: Search) -> None:
+    """In a flat sample it is mostly the displacement; the zero has its turn after that."""
+    sources = search.sources
+    if sources.kind != "two-theta" or sources.pattern.sector_width:
+        return
+    flat = sources.dataset.get("geometry") == _REFLECTION
+    seen, (low, high) = search.guess.survey, search.model.range
+    peaks = sum(low < seen.trace.x[peak.index] < high for peak in seen.peaks)
+    for key in ("displacement", "zero") if flat else ("zero",):
+        _free(search, key, key, leaves=0.5 if peaks < _ENOUGH_PEAKS else np.inf)
+
+
+def background(search: Search) -> None:
+    while (degree := search.model.background) is not None:
+        higher = [d for d in _DEGREES if d > degree][:1]
+        changes = [
+            Change(f"background of degree {d}", replace(search.model, background=d), 0.0)
+            for d in higher
+        ]
+        if not search.attempt(*changes):
+            break
+    if search.sources.has_rows:
+        _free(search, "separate", "a background for each row", _CLEAR)
+
+
+def line_shape(search: Search) -> None:
+    sources, free = search.sources, search.model.free
+    if "profile" in free and sources.kind == "two-theta" and not sources.pattern.sector_width:
+        _free(search, "asymmetry", "asymmetric lines")
+        _free(search, "eta_slope", "a line shape that changes with angle")
+    is_bulk = all(phase.shape == "bulk" for phase in search.model.phases.values())
+    if sources.kind == "gr" and is_bulk and "instrument" not in sources.dataset:
+        _free(search, "qbroad", "qbroad")
+
+
+def thin_film(search: Search) -> None:
+    given = search.sources.dataset
+    is_flat = search.sources.kind == "two-theta" and given.get("geometry") == _REFLECTION
+    if is_flat and "absorption" not in given:
+        # Taken for a thick sample, a film seems to have a large u.
+        odd = any(u > _LARGE_U for name, u in search.best.values.items() if ".u_iso." in name)
+        _free(search, "thin-film", "the intensities of a thin film", -_CLEAR if odd else _CLEAR)
+
+
+def monochromator(search: Search) -> None:
+    """Many laboratories have one of graphite, which shifts the intensities with angle."""
+    sources, wavelength = search.sources, search.guess.survey.wavelength
+    stated = sources.dataset.keys() & {"polarisation", "instrument"} or sources.has_rows
+    if sources.kind != "two-theta" or stated or search.model.monochromator or not wavelength:
+        return
+    if is_tube_line(wavelength) and sources.dataset.get("radiation", "xray") == "xray":
+        angle = round(2 * degrees(asin(wavelength / (2 * _GRAPHITE))), 1)
+        model = replace(search.model, monochromator=angle)
+        search.attempt(Change("the polarisation of a graphite monochromator", model, _CLEAR / 2))
+
+
+def transform_start(search: Search) -> None:
+    """Where nothing states the qmin of G(r), it shows in the baseline."""
+    sources = search.sources
+    if sources.kind == "gr" and sources.pattern.qmin is None and "qmin" not in sources.dataset:
+        search.attempt(*(Change(f"qmin {q}", replace(search.model, qmin=q), 0.0) for q in _QMINS))
+
+
+def _free(
+    search: Search, key: str, words: str, hurdle: float = 0.0, leaves: float = np.inf
+) -> None:
+    if key not in search.model.free and key not in search.sources.dataset:
+        model = search.model.freeing(None, [key])
+        search.attempt(Change(words, model, hurdle, systematic_share=leaves))

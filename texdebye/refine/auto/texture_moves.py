@@ -1,0 +1,139 @@
+"""Changes to the texture: whether there is one, its order and its symmetry."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from texdebye.refine.auto.search import Change, Search
+from texdebye.refine.auto.wording import about
+from texdebye.refine.building.textures import orders_within_limits
+from texdebye.refine.selection import CLEAR_EVIDENCE
+from texdebye.refine.starter.model import AXIAL, Model
+
+_HIGHEST_ORDER = 16
+# Harmonics soak up any fault in the intensities. So where a misfit remains that is not noise, a
+# texture, and each further order, must take away a good part of it: this much may be left.
+TEXTURE_LEAVES, _ORDER_LEAVES = 0.55, 0.9
+_TERM = re.compile(r"[zki]_\d")
+
+
+def of_texture(name: str) -> Callable[[str], bool]:
+    """Tells this phase's coefficients from other parameters."""
+    return lambda full: full.startswith(f"{name}.") and bool(_TERM.match(full[len(name) + 1 :]))
+
+
+def texture_leaves(search: Search) -> float:
+    """Sectors and scans show a texture by how they differ, which no other fault can mimic."""
+    return np.inf if search.sources.has_rows else TEXTURE_LEAVES
+
+
+def first_textures(search: Search, model: Model, name: str) -> list[Model]:
+    """The first two orders that have terms, as one step, since the lower alone may be weak."""
+    group = _laue_group(search, model, name)
+    orders = orders_within_limits(group, model.sample_symmetry, _HIGHEST_ORDER)
+    models = [model.with_phase(name, order=orders[1], symmetry="auto")]
+    if group in ("-1", "2/m", "mmm"):
+        models.insert(0, model.with_phase(name, order=orders[1], symmetry=AXIAL))
+    return models
+
+
+def add_texture(search: Search, share: float = np.inf, afresh: bool = False) -> None:
+    """`share` is the most of χ² that it may leave."""
+    for name, phase in search.model.phases.items():
+        if not phase.order:
+            changes = [
+                Change(
+                    _words(model, name),
+                    model,
+                    CLEAR_EVIDENCE,
+                    share=share,
+                    systematic_share=texture_leaves(search),
+                )
+                for model in first_textures(search, search.model, name)
+            ]
+            search.attempt(*changes, afresh=afresh)
+
+
+def raise_orders(search: Search) -> None:
+    """Each from the last. One order is looked past, as a weak one may lie between strong ones."""
+    rising = [name for name, phase in search.model.phases.items() if phase.order]
+    while rising:
+        rising = [name for name in rising if _raise_order(search, name)]
+
+
+def change_symmetry(search: Search) -> None:
+    for name, phase in search.model.phases.items():
+        group = _laue_group(search, search.model, name, "auto") if phase.order else AXIAL
+        if group == AXIAL or group.startswith("m-3") or (group[0] == "6" and phase.order < 6):
+            continue
+        simpler = phase.symmetry == "auto"
+        model = search.model.with_phase(name, symmetry=AXIAL if simpler else "auto")
+        hurdle = -CLEAR_EVIDENCE if simpler else CLEAR_EVIDENCE
+        search.attempt(Change(_words(model, name), model, hurdle))
+    if search.model.textured and search.model.sample_symmetry != AXIAL:
+        _give_sample_an_axis(search)
+
+
+def lower_orders(search: Search) -> None:
+    for name in search.model.phases:
+        while (order := search.model.phases[name].order) and (
+            lower := [o for o in _orders(search, name) if o < order]
+        ):
+            model = search.model.with_phase(name, order=lower[-1])
+            if not search.attempt(Change(_words(model, name), model, -1e-9)):
+                break
+
+
+def _raise_order(search: Search, name: str) -> bool:
+    order = search.model.phases[name].order
+    for higher in [o for o in _orders(search, name) if o > order][:2]:
+        model = search.model.with_phase(name, order=higher)
+        if search.attempt(
+            Change(
+                _words(model, name),
+                model,
+                0.0,
+                systematic_share=np.inf if search.sources.has_rows else _ORDER_LEAVES,
+            )
+        ):
+            return True
+    return False
+
+
+def _give_sample_an_axis(search: Search) -> None:
+    """In an image, the axis may lie along either mirror line."""
+    model, key = replace(search.model, sample_symmetry=AXIAL), f"{search.sources.name}.azimuth_zero"
+    words, changes = "a sample with an axis", []
+    for turn in (0, 90) if key in search.best.values else (0,):
+        starts = {key: (search.best.values[key] + turn) % 180} if turn else {}
+        changes.append(
+            Change(
+                words + ", along the other mirror line" * bool(turn),
+                model,
+                -CLEAR_EVIDENCE,
+                starts,
+                lambda full: bool(_TERM.match(full.partition(".")[2])),
+            )
+        )
+    search.attempt(*changes)
+
+
+def _orders(search: Search, name: str) -> list[int]:
+    group = _laue_group(search, search.model, name)
+    return orders_within_limits(group, search.model.sample_symmetry, _HIGHEST_ORDER)
+
+
+def _laue_group(search: Search, model: Model, name: str, symmetry: str | None = None) -> str:
+    if (symmetry or model.phases[name].symmetry) == AXIAL:
+        return AXIAL
+    plain = model.with_phase(name, symmetry="auto") if symmetry else model
+    problem = search.fitter.problem(plain, search.guess.values | search.best.values)
+    return problem.phases[name].orientation.group.symbol
+
+
+def _words(model: Model, name: str) -> str:
+    phase = model.phases[name]
+    axial = ", alike around the particles' axis" * (phase.symmetry == AXIAL)
+    return about(model, name, f"texture to order {phase.order}{axial}")

@@ -1,0 +1,56 @@
+"""Models in words."""
+
+from texdebye.models.numerics.arrays import Values
+from texdebye.refine.starter.model import Model
+
+FEATURES = {
+    "spread": "a spread of sizes",
+    "strain": "microstrain",
+    "growth": "growth faults",
+    "deformation": "deformation faults",
+    "macrostrain": "macrostrain",
+    "delta2": "correlated motion",
+    "delta1": "correlated motion as 1/r",
+    "u-by-element": "u by element",
+}
+_CLAIMS = ("spread", "strain", "growth", "deformation", "macrostrain")
+_KINDS = {"growth": "faults", "deformation": "faults"}
+
+
+def about(model: Model, name: str, words: str) -> str:
+    """With the phase's name, if there are several."""
+    return f"{name}: {words}" if len(model.phases) > 1 else words
+
+
+def axis_words(axis: tuple[int, int, int]) -> str:
+    return f"[{' '.join(map(str, axis))}]"
+
+
+def shape_words(model: Model, name: str, values: Values) -> str:
+    phase = model.phases[name]
+    if phase.axis is None:
+        return {"bulk": "bulk crystals", "sphere": "spheres"}.get(phase.shape, "one cluster")
+    long = values[f"{name}.length"] > values[f"{name}.diameter"]
+    if phase.shape == "cylinder":
+        return f"{'rods along' if long else 'plates normal to'} {axis_words(phase.axis)}"
+    return f"spheroids {'long' if long else 'flat'} along {axis_words(phase.axis)}"
+
+
+def claims(model: Model, name: str, values: Values) -> dict[str, str]:
+    """What the model says of a phase, in words, each with its kind."""
+    phase = model.phases[name]
+    found = {shape_words(model, name, values): "shape" if phase.axis else "size"}
+    found |= {FEATURES[key]: _KINDS.get(key, key) for key in _CLAIMS if key in phase.free}
+    return found | ({"texture": "texture"} if phase.order else {})
+
+
+def model_words(model: Model, values: Values) -> str:
+    parts = []
+    for name in model.phases:
+        shape, *others = claims(model, name, values)
+        parts.append(about(model, name, f"{shape}, with {listed(others)}" if others else shape))
+    return "; ".join(parts)
+
+
+def listed(words: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,0 +1,96 @@
+"""Peaks that belong to no phase, such as a substrate's, and the stretches that they spoil."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from texdebye.models.measurement.spectra import is_tube_line
+from texdebye.refine.starter.matching import SLACK, Match
+from texdebye.refine.starter.peaks import Peak, Trace, smoothed
+
+Interval = tuple[float, float]
+_SHARP, _VERY_SHARP = 2.2, 4.0  # times narrower than the sample's peaks
+_TOO_STRONG = 30.0  # times what the other lines suggest; more than a texture is likely to give
+_STRONG = 0.5  # of the strongest line that has a peak
+_HARMLESS = 0.2  # of the tallest of those: a lower peak can wait for the fit
+_MOST_GIANTS = 3
+_SCRAP = 0.15  # of the range: a piece this short, cut off at one end, is not worth a background
+_K_BETA = (2.08487, 1.75661, 1.62079, 1.39222, 0.63229, 0.49707)  # Å: Cr, Fe, Co, Cu, Mo, Ag
+
+
+def plainly_foreign(peaks: Sequence[Peak], matches: Sequence[Match]) -> list[Peak]:
+    """Those far sharper than the sample's, or on no line and far taller. No fit is needed."""
+    typicals = [peak for found in matches if (peak := found.typical())]
+    if not typicals:
+        return []
+    own = {peak: strength for found in matches for peak, strength in found.peaks.items()}
+    width = min(peak.fwhm for peak in typicals)
+    broad = [peak for peak in own if peak.fwhm > width / _SHARP]
+    strongest = max(own[peak] for peak in broad)
+    tallest = max(peak.height for peak in broad if own[peak] > _STRONG * strongest)
+    usual = np.median([peak.height * peak.fwhm / own[peak] for peak in broad])
+
+    excess = {peak: peak.height * peak.fwhm / own[peak] / usual for peak in own}
+
+    def is_textured(peak: Peak) -> bool:
+        """Columns on one plane give a sharp, strong line too, but then so do its other orders."""
+        ratios = [max(p.q / peak.q, peak.q / p.q) for p in own if excess[p] > _TOO_STRONG]
+        return any(abs(ratio / order - 1) < SLACK for ratio in ratios for order in (1.5, 2, 3))
+
+    def is_sharp(peak: Peak) -> bool:
+        least = _SHARP
+        if peak in own:
+            if excess[peak] < _TOO_STRONG or is_textured(peak):
+                return False
+            least = _SHARP if excess[peak] > _TOO_STRONG**2 else _VERY_SHARP
+        # The fringes of small particles are narrow too, but less curved than their peaks.
+        pointed = peak.height / peak.fwhm**2 > tallest / width**2
+        return pointed and peak.height > _HARMLESS * tallest and peak.fwhm < width / least
+
+    giants = [p for p in peaks if p not in own and p.height > tallest and p.fwhm < 1.5 * width]
+    trusted = len(giants) <= min(_MOST_GIANTS, len(broad) / 2)
+    return [peak for peak in peaks if is_sharp(peak) or (trusted and peak in giants)]
+
+
+def spoiled(trace: Trace, peak: Peak) -> Interval:
+    """The stretch of x under a peak and its tails, which end where the curve stops falling."""
+    y, top = smoothed(trace.y, max(peak.points / 2, 2)), peak.index
+    ends = []
+    for sense in (-1, 1):
+        floor, noise = np.minimum.accumulate(y[top::sense]), trace.noise[top::sense]
+        steps = np.arange(len(floor))
+        fall = floor - floor[np.minimum(2 * steps, steps[-1])]
+        tail = peak.height * (peak.points / np.maximum(steps, 1)) ** 2  # the most that it can be
+        over = (steps >= 2 * peak.points) & (np.minimum(fall, tail) < 1.5 * noise)
+        ends.append(float(trace.x[top + sense * (over.argmax() if over.any() else steps[-1])]))
+    return ends[0], ends[1]
+
+
+def without(whole: Interval, cuts: Sequence[Interval]) -> tuple[Interval, tuple[Interval, ...]]:
+    """The range, and what is to be excluded within it."""
+    (low, high), joined = whole, list[Interval]()
+    for start, end in sorted(cuts):
+        if joined and start - joined[-1][1] < 0.1 * (end - joined[-1][0]):
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        elif end > low and start < high:
+            joined.append((start, end))
+
+    def is_scrap(piece: float, cut: Interval) -> bool:
+        return piece < min(cut[1] - cut[0], _SCRAP * (whole[1] - whole[0]))
+
+    if joined and is_scrap(high - joined[-1][1], joined[-1]):
+        high = joined.pop()[0]
+    if joined and is_scrap(joined[0][0] - low, joined[0]):
+        low = joined.pop(0)[1]
+    return ((low, high), tuple(joined)) if low < high else (whole, ())
+
+
+def k_beta_parent(peak: Peak, peaks: Sequence[Peak], wavelength: float | None) -> Peak | None:
+    """The taller peak whose Kβ line this one would be, with an X-ray tube."""
+    if wavelength is None or not is_tube_line(wavelength):
+        return None
+    ratio = min((beta / wavelength for beta in _K_BETA), key=lambda r: abs(r - 0.9))
+    near = [p for p in peaks if abs(p.q * ratio - peak.q) < peak.fwhm / 2 + 1e-3 * peak.q]
+    return max(
+        (p for p in near if p.height > 3 * peak.height), key=lambda p: p.height, default=None
+    )

@@ -1,0 +1,144 @@
+"""A first look at a pattern: its range, its foreign peaks, and each phase's cell and size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from texdebye.errors import InputError
+from texdebye.models.crystal.reflections import first_peak
+from texdebye.models.measurement.geometry import q_of
+from texdebye.models.numerics.arrays import Array
+from texdebye.models.pairs.ensemble import RIPPLES_END
+from texdebye.refine.building import optics
+from texdebye.refine.starter.foreign import Interval, plainly_foreign
+from texdebye.refine.starter.matching import Lines, Match, match
+from texdebye.refine.starter.peaks import Peak, Trace, smoothed
+from texdebye.refine.starter.sources import Sources
+
+SCHERRER = 6.96  # a sphere's diameter times its peaks' full width in Q
+_MEAN_DISTANCE = 0.159  # of a sphere's diameter, weighted by G(r)²
+_USUAL_DIAMETER = 40.0  # Å
+_LOWEST_Q, _HIGHEST_Q = 0.7, 30.0  # 1/Å
+_NEAREST, _FARTHEST = 1.5, (20.0, 60.0)  # Å, in G(r)
+_FEWEST_POINTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """For G(r), `trace` is its transform to Q. `range` is along the pattern's own x."""
+
+    range: Interval
+    wavelength: float | None  # Å, of the first line
+    trace: Trace
+    peaks: list[Peak]
+    foreign: list[Peak]
+    matches: dict[str, Match]  # of each crystal, the best first
+    sizes: dict[str, float]  # Å: the sphere that would give all the broadening
+
+
+def survey(sources: Sources) -> Survey:
+    pattern, given = sources.pattern, sources.dataset
+    known = sources.inputs.instruments.get(sources.name)
+    spectrum = (known and known.spectrum) or pattern.wavelengths
+    spectrum = optics.read_spectrum(given["wavelength"]) if "wavelength" in given else spectrum
+    wavelength = spectrum[0][0] if spectrum else None
+    if sources.kind == "gr":
+        limits, trace, size = _distances(sources)
+    else:
+        trace, size = _trace(sources, wavelength), None
+        limits = float(trace.x[0]), float(trace.x[-1])
+    radiation = given.get("radiation") or pattern.radiation or (known and known.radiation) or "xray"
+    lines = {
+        name: Lines.of(name, structure, radiation, trace.q[0], trace.q[-1])
+        for name, structure in sources.inputs.structures.items()
+        if structure.lattice is not None
+    }
+    peaks = trace.peaks()
+    matches, foreign = _matches(lines, peaks), []
+    if size is None and len(lines) == len(sources.phases):
+        best = max(found.coverage for found in matches.values())
+        foreign = plainly_foreign(peaks, [m for m in matches.values() if m.coverage >= best / 2])
+    if foreign:
+        matches = _matches(lines, [peak for peak in peaks if peak not in foreign])
+    sizes, last = dict[str, float](), _USUAL_DIAMETER
+    for name, found in matches.items():
+        typical = found.typical()
+        if typical and (not sizes or found.coverage > 0.5):
+            last = max(SCHERRER / typical.fwhm, 10.0)
+        sizes[name] = size or last
+    return Survey(limits, wavelength, trace, peaks, foreign, matches, sizes)
+
+
+def mean_row(rows: Array) -> Array:
+    """Over the rows that have each point."""
+    present = np.isfinite(rows := np.atleast_2d(rows))
+    return np.where(present, rows, 0).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+
+
+def _matches(lines: dict[str, Lines], peaks: list[Peak]) -> dict[str, Match]:
+    """The phase that accounts for most goes first, and takes its peaks from the others."""
+    matches: dict[str, Match] = {}
+    taken: list[Peak] = []
+
+    def worth(found: Match) -> float:
+        return found.coverage * sum(p.height * p.fwhm for p in found.peaks if p not in taken)
+
+    while left := {n: match(own, peaks, taken) for n, own in lines.items() if n not in matches}:
+        name = max(left, key=lambda name: worth(left[name]))
+        matches[name] = left[name]
+        taken += left[name].peaks
+    return matches
+
+
+def _asked_range(sources: Sources, usual: Array) -> Array:
+    """Which points to use: the `usual` ones, unless the user has said, or they are too few."""
+    x, given = sources.pattern.x / sources.unit, sources.dataset
+    present = np.isfinite(np.atleast_2d(sources.pattern.y)).mean(axis=0) > 0.5  # not in corners
+    if "range" in given:
+        usual = (x >= given["range"][0]) & (x <= given["range"][1])
+    elif (usual & present).sum() < _FEWEST_POINTS:
+        usual = x > 0
+    for low, high in np.reshape(given.get("exclude", []), (-1, 2)):
+        present &= (x < low) | (x > high)
+    if (usual & present).sum() < _FEWEST_POINTS:
+        problem = f"{sources.pattern.source} has fewer than {_FEWEST_POINTS} points to fit"
+        raise InputError(problem, "Check the file and the range.")
+    return usual & present
+
+
+def _trace(sources: Sources, wavelength: float | None) -> Trace:
+    pattern = sources.pattern
+    q = x = pattern.x
+    if sources.kind == "two-theta":
+        if wavelength is None:
+            raise InputError(f"{pattern.source} gives no wavelength", "Add --wavelength.")
+        q = q_of(np.minimum(x, 180), wavelength)
+    lowest = min(
+        _LOWEST_Q
+        if s.lattice is None
+        else RIPPLES_END * first_peak(s.lattice, s.fractional, s.site_of)
+        for s in sources.inputs.structures.values()
+    )
+    kept = _asked_range(sources, (q >= lowest) & (q <= _HIGHEST_Q))
+    y = mean_row(pattern.y)[kept]
+    sigma = np.ones(len(y))
+    if pattern.sigma is not None:
+        sigma = mean_row(pattern.sigma)[kept]
+    elif sources.kind in ("two-theta", "iq") and y.min() >= 0 and y.any():
+        sigma = np.sqrt(np.maximum(smoothed(y, 1), y[y > 0].min()))
+    return Trace.of(x[kept], q[kept], y, sigma)
+
+
+def _distances(sources: Sources) -> tuple[Interval, Trace, float]:
+    """The range of G(r) that holds its signal, its transform, and the size that its fall gives."""
+    r, g = sources.pattern.x, mean_row(sources.pattern.y)
+    power = np.cumsum(g**2 * (r >= _NEAREST))
+    end = np.clip(1.5 * r[np.searchsorted(power, 0.995 * power[-1])], *_FARTHEST)
+    kept = _asked_range(sources, (r >= _NEAREST) & (r <= np.ceil(end)))
+    r, g = r[kept], g[kept]
+    size = float((r - r[0]) @ g**2 / (g @ g + 1e-300) / _MEAN_DISTANCE)
+    q = np.arange(_LOWEST_Q, 10, 0.01)
+    even = np.arange(r[0], r[-1], 0.05)
+    f = np.sin(np.outer(q, even)) @ (np.interp(even, r, g) * np.cos(np.pi / 2 * even / r[-1]))
+    trace = Trace(q, q, f, np.full(len(q), 0.01 * np.ptp(f) + 1e-300))
+    return (float(r[0]), float(r[-1])), trace, max(size, 10.0)
