@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from samples import codes
+from texdebye.refine.starter_rows import mirror_line
 from textured_jobs import write_job
 
 import texdebye
-from texdebye.refine.starter_rows import mirror_line
 
 
 @pytest.fixture
