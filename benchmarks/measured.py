@@ -30,6 +30,8 @@ def fit(job):
     loose = {n for w in result.warnings if w.code == "undetermined" for n in w.parameters}
     shown = [name for name in SHOWN if name in found and f"p.{name}" not in loose]
     values = [f"{n} {with_error(found[n].value, found[n].stderr)}" for n in shown]
+    shares = [phase.fraction for phase in result.phases.values() if phase.fraction]
+    values += [f"fraction {with_error(share.value, share.stderr)}" for share in shares]
     harness.answer(seconds=time.perf_counter() - began, rw=result.datasets["d"].rw, values=values)
 
 
