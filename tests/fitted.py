@@ -1,5 +1,6 @@
 """Small fits of simulated data, for the tests of saved results and reports."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import numpy as np
 from ase.build import bulk
 
 import texdebye
+from texdebye.errors import Notice
+from texdebye.results.records import ParameterResult, PhaseResult
 
 VERSION_1 = Path(__file__).parent / "data" / "result-v1"
 MARCH_R = 0.7
@@ -77,3 +80,43 @@ def contents(folder):
         for path in folder.rglob("*")
         if path.is_file()
     }
+
+
+def changed(summary, parameters=(), sizes=(), **changes):
+    """With other `parameters` and `sizes`, each as {name: the fields to change}."""
+    found = dict(summary.parameters)
+    for name, fields in dict(parameters).items():
+        found[name] = found.get(name, ParameterResult(value=0)).model_copy(update=fields)
+    phases = {name: phase.model_dump() for name, phase in summary.phases.items()}
+    for name, fields in dict(sizes).items():
+        phase, key = name.split(".")
+        phases[phase]["shape"]["dimensions"][key] |= fields
+        found[name] = found[name].model_copy(update={"vary": True})
+    phases = {name: PhaseResult(**fields) for name, fields in phases.items()}
+    return summary.model_copy(update={"parameters": found, "phases": phases} | changes)
+
+
+@cache
+def crowded_fit():
+    """`sector_fit` with made-up values and warnings, to give the report all that it can show."""
+    result = sector_fit()
+    terms = {f"zno.z_{order}_0": {"stderr": 0.1, "vary": True} for order in range(2, 602, 2)}
+    summary = changed(
+        result.summary,
+        terms | {"gold.fault_growth": {"value": 0.0791, "stderr": 0.0021, "vary": True}},
+        {
+            "zno.diameter": {"volume_mean": {"value": 14.2, "stderr": 0.1}},
+            "zno.length": {"volume_mean": {"value": 1e6, "stderr": 2e6}, "lower_bound": 2.5e5},
+            "gold.diameter": {"volume_mean": {"value": 10.0, "stderr": 9.0}},
+        },
+        warnings=[
+            Notice("correlated-residuals", "d: the residuals run together (Durbin–Watson 1.3)."),
+            Notice("at-bound", "d.scale ran to its bound.", ("d.scale",)),
+            Notice("undetermined", "A long story. " * 30, ("gold.diameter", "d.background_0")),
+            Notice("resolution-unknown", "A longer one. " * 30, ("zno.diameter",)),
+            Notice("positivity-active", "zno: the constraint is active.", ("zno.march_r",)),
+        ],
+    )
+    share = summary.phases["zno"].fraction.model_copy(update={"value": 0.7, "stderr": 0.012})
+    summary.phases["zno"] = summary.phases["zno"].model_copy(update={"fraction": share})
+    return replace(result, summary=summary)

@@ -7,11 +7,12 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from fitted import noisy_job, rod, rod_fit, sector_fit
+from fitted import crowded_fit, noisy_job, rod, rod_fit, sector_fit
 
 import texdebye
 from texdebye.api.result import load_result
 from texdebye.errors import Notice
+from texdebye.report.gallery import Picture, Plan
 from texdebye.report.page import page
 from texdebye.report.saving import save_result
 from texdebye.results.records import InputFile
@@ -22,8 +23,9 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --allow-file-access-from-files"
 )
+PHONE, DESKTOP = (360, 640), (1280, 640)
 # The report goes into a frame as it is, so that its own content policy holds.
-HARNESS = """<meta charset="utf-8"><iframe src="report.html" width="%d" height="900"></iframe>
+HARNESS = """<meta charset="utf-8"><iframe src="report.html" width="%d" height="%d"></iframe>
 <script>onload = () => {
   const view = frames[0], page = view.document, one = (query) => page.querySelector(query);
   const canvas = one("canvas"), range = () => one(".plot").dataset.range.split(" ").map(Number);
@@ -35,17 +37,28 @@ HARNESS = """<meta charset="utf-8"><iframe src="report.html" width="%d" height="
   document.querySelector("pre").textContent = JSON.stringify(found);
 };</script>"""
 
+BLANK_FIT = Picture(
+    Plan("fit", "d", "As drawn", None),
+    b"",
+    b'<svg xmlns="http://www.w3.org/2000/svg" width="700" height="400"/>',
+)
 
-def in_chromium(folder, script, width=1000):
+
+def chromium(folder, *arguments):
     names = ("chromium", "chromium-browser", "google-chrome")
     browser = next(filter(None, map(shutil.which, names)), None)
     if browser is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
-    (folder / "harness.html").write_text(HARNESS % (width, script), "utf-8")
     command = [browser, *FLAGS.split(), f"--user-data-dir={folder / 'profile'}"]
     command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command += ["--enable-logging=stderr", "--dump-dom", (folder / "harness.html").as_uri()]
-    run = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
+    command += arguments
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
+
+
+def in_chromium(folder, script, screen=(1000, 900)):
+    (folder / "harness.html").write_text(HARNESS % (*screen, script), "utf-8")
+    harness = (folder / "harness.html").as_uri()
+    run = chromium(folder, "--enable-logging=stderr", "--dump-dom", harness)
     assert not re.findall(r".*CONSOLE.*report\.html.*", run.stderr)
     found = json.loads(html.unescape(re.search("<pre>(.*)</pre>", run.stdout, re.S)[1]))
     assert "error" not in found
@@ -92,7 +105,8 @@ def test_the_page_zooms_and_keeps_names_as_text(tmp_path):
         found.injected = page.querySelectorAll(".odd").length;
         found.text = page.body.innerText;
         found.images = [...page.images].map((image) => image.naturalWidth > 0);
-        found.sources = [...page.querySelectorAll("[src], [href]")].map((e) => e.src.slice(0, 5));
+        const fetched = page.querySelectorAll("[src], [href]:not([href^='#'])");
+        found.sources = [...fetched].map((element) => element.src.slice(0, 5));
         """,
     )
     assert found["whole"] == [1, 8]
@@ -105,7 +119,16 @@ def test_the_page_zooms_and_keeps_names_as_text(tmp_path):
 
     text = found["text"]
     assert found["injected"] == 0 and text.count(ODD) >= 5
-    order = ["The fit converged", "Warnings", "Dataset d", "4/mmm", "p.z_2_0", "ab" * 32, "numpy"]
+    order = [
+        "× random",
+        "The fit converged",
+        "Warnings",
+        "4/mmm",
+        "Dataset d",
+        "p.z_2_0",
+        "ab" * 32,
+        "numpy",
+    ]
     assert sorted(order, key=text.index) == order
     assert "p.strain" not in text
 
@@ -124,12 +147,71 @@ def test_sectors_on_a_narrow_screen(tmp_path):
         found.reading = one("output").textContent;
         found.text = page.body.innerText;
         """,
-        width=360,
+        PHONE,
     )
     assert found["overflow"] == 0 and found["redrawn"]
     assert f"observed {sector_fit().curves['d'].observed[4, 0]:.5g}" in found["reading"]
     for words in ("weight fraction", "mean by number", "6/mmm", "geometry"):
         assert words in found["text"]
+
+
+def test_the_first_screen_gives_the_answer(tmp_path):
+    (tmp_path / "report.html").write_text(page(crowded_fit(), []), "utf-8")
+    found = in_chromium(
+        tmp_path,
+        f"const screens = {json.dumps([PHONE, DESKTOP])};"
+        """
+        found.screens = screens.map(([width, height]) => {
+          Object.assign(document.querySelector("iframe"), {width, height});
+          const shown = [...page.querySelectorAll("h2, dt, dd, li, p")].filter((element) => {
+            const box = element.getBoundingClientRect();
+            return box.height && box.bottom <= view.innerHeight && box.right <= view.innerWidth;
+          });
+          const text = shown.map((element) => element.innerText).join("|");
+          const root = page.documentElement, closed = root.scrollHeight;
+          for (const details of page.querySelectorAll("details")) details.open = true;
+          const overflow = root.scrollWidth - root.clientWidth, open = root.scrollHeight;
+          for (const details of page.querySelectorAll("details")) details.open = false;
+          return {width: view.innerWidth, text, overflow, folded: open - closed};
+        });
+        """,
+    )
+    assert [screen["width"] for screen in found["screens"]] == [PHONE[0], DESKTOP[0]]
+    for screen in found["screens"]:
+        text = screen["text"].replace("\u00a0", " ")
+        for words in (
+            "weight fraction|70.0 ± 1.2 %",
+            "diameter|at least 14 Å|lower bound",
+            "length|> 25 µm|lower bound",
+            "texture|moderate|J = ",
+            "along the normal of (0 0 1)",
+            "diameter|not determined",
+            "growth faults|7.91 ± 0.21 %",
+            "|With no resolution given",
+            "|The data do not determine gold.diameter.|",
+            "Rw = ",
+        ):
+            assert words in text, screen["width"]
+        assert "Durbin" not in text and screen["overflow"] == 0
+        assert screen["folded"] > 300 * 15  # the coefficients, in pixels
+
+
+def test_the_page_in_print(tmp_path):
+    if shutil.which("pdftotext") is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("pdftotext is not on PATH")
+    result = crowded_fit()
+    job = "\n".join(f"# line {number}{' and on' * 30} to end{number}." for number in range(60))
+    result = replace(result, summary=result.summary.model_copy(update={"job": job}))
+    (tmp_path / "report.html").write_text(page(result, [BLANK_FIT]), "utf-8")
+    pdf, source = tmp_path / "report.pdf", (tmp_path / "report.html").as_uri()
+    chromium(tmp_path, f"--print-to-pdf={pdf}", "--no-pdf-header-footer", source)
+    run = subprocess.run(["pdftotext", "-layout", pdf, "-"], capture_output=True, check=True)
+    pages = [" ".join(text.split()) for text in run.stdout.decode().split("\f")]
+    for words in ("at least 14 Å", "7.91 ± 0.21 %", "do not determine gold.diameter", "As drawn"):
+        assert words in pages[0]
+    whole = " ".join(pages)
+    assert "end59." in whole and "residuals run together" in whole
+    assert "zoom" not in whole and len(pages) < 10
 
 
 def test_orders_tried_and_the_posterior_are_shown(tmp_path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import texdebye
 from texdebye.errors import Notice
-from texdebye.report.numbers import with_error
+from texdebye.report.numbers import concise, length, with_error
 from texdebye.report.verdict import verdict
 
 
@@ -27,6 +27,15 @@ from texdebye.report.verdict import verdict
 )
 def test_values_are_rounded_to_their_errors(value, stderr, text):
     assert with_error(value, stderr) == text
+
+
+def test_cells_and_sizes_are_written_as_is_usual():
+    assert concise(3.249347, 0.000523) == "3.24935(52)"
+    assert concise(12.3456, 0.1) == "12.35(10)"
+    assert concise(104.3, 2.5) == "104.3 ± 2.5"
+    assert length(36.06, 0.17) == "36.06 ± 0.17 Å"
+    assert length(1e6, 2.4e5) == "100 ± 24 µm"
+    assert [length(size) for size in (4.52, 812.3, 23_456)] == ["4.5 Å", "812 Å", "2.3 µm"]
 
 
 @given(st.floats(-1e100, 1e100), st.floats(1e-100, 1e100))
@@ -71,7 +80,6 @@ def test_trouble_is_said_plainly():
     ("change", "part"),
     [
         ({"reduced_chi2": 9.0}, "3.0 times the noise"),
-        ({"reduced_chi2": 90.0, "rw": 0.6}, "misses much"),
         ({"reduced_chi2": 0.1}, "overstated"),
         ({"weights": "equal"}, "χ² has no scale"),
     ],

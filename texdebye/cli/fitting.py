@@ -77,7 +77,7 @@ def simulate(job_file: JobFile, out: Out = None, threads: Threads = None) -> Non
         check_output(folder, list(job.spec.datasets), sources, simulation=True)
         curves, notices = simulate_problem(problem)
         save_simulation(curves, folder, sources)
-    print_problem(console(), problem)
+    print_problem(console(), problem, next(iter(curves.values())).routes)
     print_warnings(console(), notices)
     typer.echo(f"\nWrote {', '.join(str(folder / f'{name}.dat') for name in curves)}")
 

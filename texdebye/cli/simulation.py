@@ -1,5 +1,6 @@
 """What a simulation says in the terminal."""
 
+from collections.abc import Mapping
 from textwrap import shorten
 
 import numpy as np
@@ -9,9 +10,10 @@ from texdebye.models.crystal import composition
 from texdebye.refine.problem import Problem
 from texdebye.report.numbers import indices
 from texdebye.report.terminal import fact_rows, print_table
+from texdebye.results.curves import ROUTES
 
 
-def print_problem(console: Console, problem: Problem) -> None:
+def print_problem(console: Console, problem: Problem, routes: Mapping[str, str]) -> None:
     """What was read and assumed, for a simulation."""
     for dataset in problem.datasets:
         rows = [("points", f"{dataset.points:,}"), *dataset.settings.items()]
@@ -23,6 +25,7 @@ def print_problem(console: Console, problem: Problem) -> None:
             "formula": composition.formula(phase.particle or phase.structure),
             "density": density,
             "shortest_distance": composition.shortest_distance(phase.structure),
+            "route": ROUTES[routes[name]],
             "Laue group": phase.orientation.own.symbol,
             "turned to x, y, z": None if np.array_equal(frame, np.eye(3)) else axes,
             "texture terms": shorten(" ".join(phase.model.texture.products.names[1:]), 600) or None,

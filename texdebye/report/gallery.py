@@ -10,8 +10,8 @@ from texdebye import limits
 from texdebye.report import canvas, curve_figures, phase_figures, texture_figures
 from texdebye.report.attempts import attempt
 from texdebye.report.sharing import shared_out
+from texdebye.report.standing import has_sizes, undetermined
 from texdebye.report.traces import weightless
-from texdebye.report.verdict import undetermined
 from texdebye.results.particle import ENSEMBLE_ATOMS, shown_particle
 from texdebye.results.records import Curves, FitRecord
 
@@ -150,6 +150,8 @@ def _of_texture(result: FitRecord, name: str) -> Iterator[Plan]:
 
 def _of_particle(result: FitRecord, name: str) -> Iterator[Plan]:
     phase = result.phases[name]
+    if phase.shape and not has_sizes(result.summary, name):
+        return
     if dimensions := phase_figures.spread_dimensions(phase.shape):
         caption = "Diffraction weighs particles by volume; a microscope counts them by number."
         yield Plan("sizes", name, caption, partial(phase_figures.size_figure, name, dimensions))

@@ -23,3 +23,25 @@ def with_error(value: float, stderr: float | None) -> str:
 def indices(values: Iterable[float], brackets: str = "()") -> str:
     """'(1 -1 0)'."""
     return f"{brackets[0]}{' '.join(f'{value + 0.0:.3g}' for value in values)}{brackets[1]}"
+
+
+def concise(value: float, stderr: float | None) -> str:
+    """'3.24935(52)', as cells are written."""
+    text = with_error(value, stderr)
+    number, _, error = text.partition(" ± ")
+    return f"{number}({error.lstrip('0.')})" if error.startswith("0.") and "e" not in text else text
+
+
+def per_cent(value: float, stderr: float | None) -> str:
+    if not stderr:
+        return f"{100 * value + 0.0:.3g} %"
+    return f"{with_error(100 * value, 100 * stderr)} %"
+
+
+def length(value: float, stderr: float | None = None) -> str:
+    """A size that is given in Å. From a micrometre on, it is written in those."""
+    scale, unit = (1e4, "µm") if value >= 1e4 else (1.0, "Å")
+    if stderr:
+        return f"{with_error(value / scale, stderr / scale)} {unit}"
+    value /= scale
+    return f"{value:.0f} {unit}" if 10 <= value < 1e6 else f"{value:.2g} {unit}"

@@ -1,6 +1,7 @@
 """report.html, and the display of a result in a notebook. The templates escape all text."""
 
 import hashlib
+import re
 from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
@@ -13,6 +14,8 @@ from markupsafe import Markup
 
 from texdebye.models.numerics.arrays import Array
 from texdebye.report import canvas, tables, traces
+from texdebye.report.answer import answer
+from texdebye.report.cautions import ranked
 from texdebye.report.gallery import Picture, plans
 from texdebye.report.numbers import indices, with_error
 from texdebye.report.search_tables import search_grids
@@ -30,7 +33,9 @@ def page(result: FitRecord, pictures: Sequence[Picture], problems: Sequence[str]
         .get_template("report.html")
         .render(
             summary=summary,
+            answer=answer(summary),
             verdict=verdict(summary),
+            warnings=ranked(summary),
             problems=problems,
             pictures=pictures,
             plots={name: _plot(result.curves[name], d) for name, d in summary.datasets.items()},
@@ -47,7 +52,14 @@ def notebook(result: FitRecord) -> str:
     with canvas.style():
         images = [(p, canvas.as_png(p.draw())) for p in plans(result) if p.kind in _IN_NOTEBOOK]
     template = templates().get_template("notebook.html")
-    return template.render(summary=result.summary, verdict=verdict(result.summary), images=images)
+    summary = result.summary
+    return template.render(
+        answer=answer(summary),
+        verdict=verdict(summary),
+        warnings=ranked(summary),
+        refined=tables.refined_rows(summary),
+        images=images,
+    )
 
 
 @cache
@@ -62,7 +74,13 @@ def templates() -> Environment:
     environment.globals["with_error"] = with_error
     environment.globals["search_grids"] = search_grids
     environment.filters["base64"] = lambda data: Markup(b64encode(data).decode())
+    environment.filters["unbroken"] = _unbroken
     return environment
+
+
+def _unbroken(text: str) -> str:
+    """No line may end within indices, or beside a sign of equality."""
+    return re.sub(r"[(\[][-\d. ]+[)\]]| [=±] ", lambda m: m[0].replace(" ", "\u00a0"), text)
 
 
 def asset(name: str) -> str:

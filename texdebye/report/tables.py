@@ -4,8 +4,11 @@ import numpy as np
 
 from texdebye.models.crystal.structure import cell_from_lattice
 from texdebye.report import crystal_tables
-from texdebye.report.numbers import indices, with_error
-from texdebye.report.verdict import open_sizes, peak_in_words, unresolved
+from texdebye.report.answer import size_finding
+from texdebye.report.numbers import indices, length, with_error
+from texdebye.report.standing import has_failed, is_nil, named, of_texture, open_sizes, unresolved
+from texdebye.report.verdict import peak_in_words
+from texdebye.results.curves import ROUTES
 from texdebye.results.records import Estimate, PhaseResult, Summary
 
 Rows = list[tuple[str, str]]
@@ -16,7 +19,9 @@ _WEIGHTS = {
 }
 _SHAPES = {"cut": "one exact particle", "cluster": "one finite cluster", "bulk": "bulk crystal"}
 _FLAGS = {"undetermined": "undetermined", "at-bound": "at a bound", "far-from-start": "ran far"}
+SIZE_HEADS = ("size", "mean by volume", "mean by number", "relative spread", "")
 _STRONG_CORRELATION = 0.9
+_MOST_COEFFICIENTS = 16  # of texture or background, among the other refined parameters
 
 
 def dataset_rows(summary: Summary, name: str) -> Rows:
@@ -49,7 +54,7 @@ def phase_rows(phase: PhaseResult) -> Rows:
     shape = _SHAPES.get(phase.shape_kind, f"ensemble: {phase.shape_kind}")
     if phase.shape_kind in ("cut", "cluster"):
         shape += f" of {phase.atoms:,} atoms"
-    rows = [("formula", phase.formula), ("model", shape)]
+    rows = [("formula", phase.formula), ("model", shape), ("route", ROUTES[phase.route])]
     if phase.fraction:
         rows.append(("weight fraction", _estimate(phase.fraction)))
     if phase.lattice:
@@ -100,15 +105,20 @@ def crystal_grids(phase: PhaseResult) -> list[tuple[tuple[str, ...], list[tuple[
 
 
 def size_rows(summary: Summary, name: str) -> list[tuple[str, ...]]:
-    shape, bounds = summary.phases[name].shape, unresolved(summary)
+    shape = summary.phases[name].shape
+    if shape is None or has_failed(summary):
+        return []
     rows: list[tuple[str, ...]] = []
-    for key, size in (shape.dimensions if shape else {}).items():
-        opening = "at least " if f"{name}.{key}" in bounds else ""
-        means = [opening + _estimate(mean) for mean in (size.volume_mean, size.number_mean)]
-        if size.lower_bound:
-            share = size.number_mean.value / size.volume_mean.value
-            means = [f"> {size.lower_bound * factor:.0f} Å" for factor in (1, share)]
-        rows.append((key, *means, _estimate(size.spread)))
+    loose = any(n.startswith(f"{name}.spread") for n in named(summary, "undetermined"))
+    for key, size in shape.dimensions.items():
+        volume, number = (
+            size_finding(summary, name, key, by_number) for by_number in (False, True)
+        )
+        note = volume.note.removeprefix("by volume")
+        if loose and size.spread.value > 0.01:
+            rows.append((key, volume.value, "not determined", "not determined", note))
+        else:
+            rows.append((key, volume.value, number.value, _estimate(size.spread), note))
     return rows
 
 
@@ -116,18 +126,30 @@ def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
     """Name, value, unit, start and a note, of the 'refined', 'fixed' or 'unused' parameters."""
     rows: list[tuple[str, ...]] = []
     bounds = unresolved(summary)
-    bounds |= {name: f"only > {size:.0f} Å" for name, size in open_sizes(summary).items()}
+    bounds |= {name: f"only > {length(size)}" for name, size in open_sizes(summary).items()}
+    flagged = {flag: named(summary, code) for code, flag in _FLAGS.items()}
+    doubted = named(summary, *_FLAGS)
     for name, p in summary.parameters.items():
         if which != ("unused" if not p.in_use else "refined" if p.vary or p.expr else "fixed"):
             continue
         notes = [f"= {p.expr}"] if p.expr else []
-        notes += [
-            _FLAGS[w.code] for w in summary.warnings if w.code in _FLAGS and name in w.parameters
-        ]
-        notes += [bounds[name]] if name in bounds else []
+        if name in doubted and is_nil(summary, name):
+            notes.append("refined to 0")
+        else:
+            notes += [flag for flag, names in flagged.items() if name in names]
+            notes += [bounds[name]] if name in bounds else []
         start = "" if p.start is None else f"{p.start:.6g}"
         rows.append((name, with_error(p.value, p.stderr), p.unit, start, ", ".join(notes)))
     return rows
+
+
+def refined_rows(summary: Summary) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
+    """The rows of the refined parameters, and apart from them any long list of coefficients."""
+    rows = parameter_rows(summary, "refined")
+    texture = [row[0] for row in rows if of_texture(row[0]) and row[0][-1].isdigit()]
+    background = [row[0] for row in rows if ".background_" in row[0]]
+    apart = {n for names in (texture, background) if len(names) > _MOST_COEFFICIENTS for n in names}
+    return [row for row in rows if row[0] not in apart], [row for row in rows if row[0] in apart]
 
 
 def correlation_rows(summary: Summary, most: int = 12) -> Rows:

@@ -17,8 +17,9 @@ _UNITS = {"density": " g/cm³", "shortest_distance": " Å", "qmin": " 1/Å", "qm
 
 
 def print_result(console: Console, summary: Summary) -> None:
-    """The details first, so that the verdict and the warnings stay on the screen."""
+    """The details first, so that the warnings and the answer stay on the screen."""
     from texdebye.report import tables
+    from texdebye.report.cautions import ranked
     from texdebye.report.crystal_tables import BOND_HEADS, bond_rows
     from texdebye.report.search_tables import search_grids
     from texdebye.report.verdict import verdict
@@ -30,8 +31,7 @@ def print_result(console: Console, summary: Summary) -> None:
     for name, phase in summary.phases.items():
         rows = tables.phase_rows(phase) + (tables.texture_rows(phase) if phase.texture else [])
         print_table(console, f"Phase {name}", rows)
-        heads = ("", "volume mean", "number mean", "spread")
-        print_table(console, f"Sizes of {name}", tables.size_rows(summary, name), heads)
+        print_table(console, f"Sizes of {name}", tables.size_rows(summary, name), tables.SIZE_HEADS)
         print_table(console, f"Bonds of {name}", bond_rows(phase)[:_MOST_BONDS], BOND_HEADS)
         trials = phase.texture.order_table if phase.texture else []
         orders = [
@@ -40,15 +40,40 @@ def print_result(console: Console, summary: Summary) -> None:
         ]
         print_table(console, f"Orders tried for {name}", orders, ("order", "free", "Rw", "ΔBIC"))
     heads = ("", "value", "unit", "start", "")
-    print_table(console, "Refined", tables.parameter_rows(summary, "refined"), heads)
+    refined, coefficients = tables.refined_rows(summary)
+    print_table(console, "Refined", refined, heads)
+    if coefficients:
+        console.print(f"  {len(coefficients)} more coefficients are in parameters.csv.")
     print_table(console, "Strong correlations", tables.correlation_rows(summary, most=6))
     if summary.posterior:
         heads = ("", "median", "68 % interval", "least squares")
         print_table(console, "Posterior", tables.posterior_rows(summary), heads)
     console.print()
     for sentence in verdict(summary):
-        console.print(sentence, style="bold")
-    print_warnings(console, summary.warnings)
+        console.print(Text(_safe(sentence)))
+    print_warnings(console, ranked(summary))
+    _print_answer(console, summary)
+
+
+def _print_answer(console: Console, summary: Summary) -> None:
+    from texdebye.report.answer import answer
+
+    found = answer(summary)
+    console.print()
+    console.rule("Answer", align="left", style="dim")
+    if found.alarm:
+        console.print(found.alarm, style="bold red")
+    for card in found.cards:
+        console.print(Text.assemble((_safe(card.phase), "bold"), f": {card.model}"))
+        table = Table(box=None, show_header=False, pad_edge=False)
+        for finding in card.findings:
+            value = Text(finding.value, "bold" if finding.measured else "dim")
+            table.add_row(Text(finding.label), value, Text(finding.note))
+        if card.findings:
+            console.print(Padding(table, (0, 2), expand=False))
+    console.print(Text(_safe(found.agreement)))
+    for caution in found.cautions:
+        console.print(Text.assemble(("Caution: ", "yellow"), _safe(caution)))
 
 
 def print_description(console: Console, description: Mapping[str, Any]) -> None:

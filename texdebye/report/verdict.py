@@ -3,16 +3,10 @@
 import numpy as np
 
 from texdebye.models.measurement.geometry import angles_of
-from texdebye.report.numbers import indices, with_error
+from texdebye.report.numbers import indices, length, with_error
 from texdebye.report.search_tables import search_sentences
-from texdebye.results.records import (
-    POOR_RW,
-    DatasetResult,
-    PhaseResult,
-    Posterior,
-    Summary,
-    TextureResult,
-)
+from texdebye.report.standing import has_failed, is_missed, open_sizes, undetermined, unresolved
+from texdebye.results.records import PhaseResult, Posterior, Summary, TextureResult
 
 _STRENGTHS = ((1.02, "all but random"), (1.2, "weak"), (3.0, "moderate"), (np.inf, "strong"))
 
@@ -21,9 +15,10 @@ def verdict(summary: Summary) -> list[str]:
     """Convergence, the quality of each fit, and the texture. The warnings are not repeated."""
     sentences = search_sentences(summary.search) if summary.search else []
     sentences.append(_convergence(summary))
-    sentences += [_quality(name, dataset) for name, dataset in summary.datasets.items()]
-    sentences += _lower_bounds(summary)
-    sentences += _need_of_texture(summary)
+    sentences += [f"{name}: {_quality(summary, name)}" for name in summary.datasets]
+    if has_failed(summary):
+        return sentences + _need_of_texture(summary)
+    sentences += _lower_bounds(summary) + _need_of_texture(summary)
     for name, phase in summary.phases.items():
         if phase.texture:
             sentences += _texture(name, phase, summary)
@@ -32,45 +27,29 @@ def verdict(summary: Summary) -> list[str]:
     return sentences
 
 
-def undetermined(summary: Summary, phase: str) -> bool:
-    """Whether the data leave part of this phase's texture open."""
-    families = ("z_", "k_", "i_", "march_r", "fwhm", "weight", "random_fraction", "axis_")
-    prefixes = tuple(f"{phase}.{family}" for family in families)
-    return any(
-        name.startswith(prefixes)
-        for notice in summary.warnings
-        if notice.code == "undetermined"
-        for name in notice.parameters
+def agreement(summary: Summary) -> str:
+    """How well the model fits, in one line. Of several datasets it takes the worst."""
+    name = max(
+        summary.datasets,
+        key=lambda name: (is_missed(summary, name), summary.datasets[name].reduced_chi2),
     )
+    words = _quality(summary, name)
+    if len(summary.datasets) > 1:
+        return f"In {name}, the worst of {len(summary.datasets)} datasets, {words}"
+    return words[0].upper() + words[1:]
 
 
-def unresolved(summary: Summary) -> dict[str, str]:
-    """The sizes that are a 'lower bound', and the strains an 'upper', for want of a resolution."""
-    return {
-        name: "upper bound" if name.endswith(".strain") else "lower bound"
-        for notice in summary.warnings
-        if notice.code == "resolution-unknown"
-        for name in notice.parameters
-    }
-
-
-def open_sizes(summary: Summary) -> dict[str, float]:
-    """The lower bounds (Å) of those sizes that the data allow to be endless."""
-    return {
-        f"{name}.{key}": size.lower_bound
-        for name, phase in summary.phases.items()
-        for key, size in (phase.shape.dimensions if phase.shape else {}).items()
-        if size.lower_bound
-    }
+def strength(texture: TextureResult) -> str:
+    return next(word for limit, word in _STRENGTHS if texture.index < limit)
 
 
 def _lower_bounds(summary: Summary) -> list[str]:
     endless = open_sizes(summary)
     sentences = [
-        f"The data show only that {n} is over {size:.0f} Å." for n, size in endless.items()
+        f"The data show only that {n} is over {length(size)}." for n, size in endless.items()
     ]
     sizes = [
-        f"{name} is at least {summary.parameters[name].value:.0f} Å"
+        f"{name} is at least {length(summary.parameters[name].value)}"
         for name, bound in unresolved(summary).items()
         if bound == "lower bound" and name not in endless
     ]
@@ -89,30 +68,30 @@ def _convergence(summary: Summary) -> str:
     return f"The fit converged, with {count} free parameter{'s' * (count != 1)}."
 
 
-def _quality(name: str, dataset: DatasetResult) -> str:
+def _quality(summary: Summary, name: str) -> str:
+    dataset, missed = summary.datasets[name], is_missed(summary, name)
     figures = f"Rw = {dataset.rw:.3g}"
     if dataset.weights == "equal":
-        poor = "the model misses much of the data" if dataset.rw > POOR_RW else ""
-        opening = f"{poor} ({figures})" if poor else figures
-        return f"{name}: {opening}. The data have no uncertainties, so χ² has no scale."
+        opening = f"the model misses much of the data ({figures})" if missed else figures
+        return f"{opening}. The data have no uncertainties, so χ² has no scale."
     chi2, chance = dataset.reduced_chi2, 3 * (2 / max(dataset.independent_points, 1)) ** 0.5
     figures += f", reduced χ² = {chi2:.3g}" if chi2 < 1000 else f", reduced χ² = {chi2:.0f}"
-    if chi2 < min(0.6, 1 - chance):
+    if missed:
+        words = "the model misses much of the data"
+    elif chi2 < min(0.6, 1 - chance):
         words = "the misfit is smaller than the uncertainties, which may be overstated"
     elif chi2 < max(1.3, 1 + chance):
         words = "the misfit is about as large as the noise"
-    elif dataset.rw > POOR_RW:
-        words = "the model misses much of the data"
     else:
         words = f"the misfit is {chi2**0.5:.1f} times the noise"
-    return f"{name}: {words} ({figures})."
+    return f"{words} ({figures})."
 
 
 def _need_of_texture(summary: Summary) -> list[str]:
     plain = summary.untextured
     if plain is None:
         return []
-    if not plain.texture_needed and any(w.code == "poor-fit" for w in summary.warnings):
+    if not plain.texture_needed and has_failed(summary):
         return ["So poor a fit cannot tell whether texture is needed."]
     several = len(summary.datasets) > 1
     changes = ", ".join(
@@ -134,20 +113,19 @@ def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
         )
     if not texture.terms:
         return sentences
-    strength = next(word for limit, word in _STRENGTHS if texture.index < limit)
     sentence = (
-        f"{name}: the texture is {strength} "
-        f"(index J = {_figure(texture.index, texture.index_stderr)}, where 1 is random)."
+        f"{name}: the texture is {strength(texture)} "
+        f"(index J = {figure(texture.index, texture.index_stderr)}, where 1 is random)."
     )
     if texture.max_density > 1.01 and not texture.is_axial:
         sentence += (
             f" The pole density is highest {peak_in_words(phase)}, at "
-            f"{_figure(texture.max_density, texture.max_density_stderr)} times random."
+            f"{figure(texture.max_density, texture.max_density_stderr)} times random."
         )
     elif texture.max_density > 1.01:
         sentence += (
             f" The sample axis lies most often {peak_in_words(phase)}, at "
-            f"{_figure(texture.max_density, texture.max_density_stderr)} times random."
+            f"{figure(texture.max_density, texture.max_density_stderr)} times random."
         )
     if undetermined(summary, name):
         sentence += " The data fix only part of it, so other textures fit as well."
@@ -158,8 +136,10 @@ def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
 
 def _sample_symmetry(name: str, texture: TextureResult) -> list[str]:
     if (test := texture.axial_test) is not None:
-        answer = "need less than" if test.needs_less else "do not need less than"
-        words = f"the data {answer} axial symmetry (ΔBIC = {test.delta_bic:+.0f})."
+        words = "axial symmetry is enough for these data"
+        if test.needs_less:
+            words = "the data need less than axial symmetry"
+        words += f" (ΔBIC = {test.delta_bic:+.0f})."
     elif texture.is_axial:
         return []
     else:
@@ -169,7 +149,8 @@ def _sample_symmetry(name: str, texture: TextureResult) -> list[str]:
     return [f"{name}: {words}"]
 
 
-def _figure(value: float, stderr: float | None) -> str:
+def figure(value: float, stderr: float | None) -> str:
+    """A density or a texture index."""
     return with_error(value, stderr) if stderr else f"{value:.2f}"
 
 

@@ -10,6 +10,10 @@ from texdebye.results.records import Curves, Summary
 from texdebye.version import __version__
 
 SIGNATURE = "# texdebye"
+ROUTES = {
+    "exact": "exact (every pair is summed)",
+    "quick": "quick (far pairs are summed by reflection)",
+}
 _AXES = {"two-theta": "2theta(deg)", "gr": "r(A)"}
 _QUANTITIES = {
     "two-theta": "intensity",
@@ -67,4 +71,6 @@ def fit_text(curves: Curves, summary: Summary, name: str) -> str:
 
 
 def simulation_text(curves: Curves) -> str:
-    return curve_text(curves, {"calculated": curves.calculated}, ["simulated, not measured"])
+    notes = ["simulated, not measured"]
+    notes += [f"{phase}: the route is {ROUTES[route]}." for phase, route in curves.routes.items()]
+    return curve_text(curves, {"calculated": curves.calculated}, notes)

@@ -248,4 +248,3 @@ class Plot {
 }
 
 for (const root of document.querySelectorAll(".plot")) new Plot(root);
-for (const still of document.querySelectorAll(".still")) still.open = false;

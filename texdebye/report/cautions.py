@@ -1,0 +1,101 @@
+"""The warnings in the order of what they mean for the answer, and the first of them in brief."""
+
+import re
+
+from texdebye.errors import Notice
+from texdebye.report.standing import is_nil, of_texture
+from texdebye.results.records import Summary
+
+_MOST_SHOWN = 2
+_MOST_NAMED = 3
+# The answer opens with these, so they are not repeated beneath it.
+_ALARMS = ("not-explained", "poor-fit", "negative-scale", "interrupted", "not-converged")
+_OTHER_FUNCTION = "The data seem to be another function than the job says, which biases all values."
+# Gravest first. `{}` stands for the parameters.
+_BRIEFS = {
+    "nothing-refined": "Nothing was refined: these are the job's own values.",
+    "overlap": "Atoms of the structure overlap, so its intensities are wrong.",
+    "keen-convention": _OTHER_FUNCTION,
+    "g-tends-to-one": _OTHER_FUNCTION,
+    "other-convention": _OTHER_FUNCTION,
+    "s-tends-to-zero": _OTHER_FUNCTION,
+    "f-tends-to-one": _OTHER_FUNCTION,
+    "q-unit": "The unit of Q is in doubt, and with it every length.",
+    "at-limit": "The fit was held back at the limit of what can be modelled.",
+    "geometry-needed": "The sample seems textured, which is left out until a geometry is given.",
+    "negative-density": "No sample can have this texture: its density is negative in places.",
+    "resolution-refined": "The instrument alone could broaden the lines so: measure a standard.",
+    "resolution-unknown": "With no resolution given, all broadening is put down to the sample.",
+    "undetermined": "The data do not determine {}.",
+    "size-fringes": "Without a spread of sizes, {} may be further off than the error says.",
+    "rival": "Another model fits about as well.",
+    "search-incomplete": "The search ran out of time, so a better model may exist.",
+    "not-axial": "The sample lacks the axis that the texture assumes.",
+    "calibration": "The rings wave around the image: the calibration seems to be off.",
+    "defocusing": "Intensity lost at high tilts may pass for texture.",
+    "angles": "The sense of an angle was assumed, so the texture may be mirrored.",
+    "foreign-peaks": "Peaks that belong to no phase were left out.",
+    "phase-absent": "A phase that was named shows no sign, and was left out.",
+    "order-too-low": "The texture is sharper than its order can show.",
+    "positivity-active": "The texture is held at zero density in places, so its errors are rough.",
+    "at-bound": "The fit took {} to a bound, where an error means little.",
+    "far-from-start": "The fit took {} far from the start: check that the minimum is right.",
+    "close-atoms": "Some atoms lie too close together.",
+    "constraint-active": "A constraint holds values that may stand in for a fault of the model.",
+    "restraint-strained": "The data pull against a restraint.",
+    "second-minimum": "A second fit, with other displacement parameters, is about as good.",
+    "absorption-edge": "The X-rays are near an absorption edge, so intensities are uncertain.",
+    "neutron-resonance": "A scattering length is not known at this energy.",
+}
+# These matter only through a parameter that the answer quotes.
+_BY_PARAMETER = ("resolution-unknown", "undetermined", "size-fringes", "at-bound", "far-from-start")
+_RANKS = {code: rank for rank, code in enumerate([*_ALARMS, *_BRIEFS])}
+_SAMPLE = r"diameter|length|edge_[abc]|spread\w*|strain|fault_\w+|fraction"
+_CELL = r"[abc]|alpha|beta|gamma|expansion|macrostrain_\w+"
+
+
+def ranked(summary: Summary) -> list[Notice]:
+    """All the warnings, gravest first."""
+    return sorted(summary.warnings, key=lambda notice: _rank(notice, summary))
+
+
+def cautions(summary: Summary) -> list[str]:
+    """The one or two that matter most to the answer, in a line each."""
+    concerned: dict[str, list[str]] = {}
+    for notice in summary.warnings:
+        if notice.code in _BRIEFS and _rank(notice, summary) < len(_RANKS):
+            concerned.setdefault(notice.code, []).extend(_quoted(notice, summary))
+    briefs = {code: _BRIEFS[code].format(_listed(names)) for code, names in concerned.items()}
+    if summary.search and summary.search.rivals:
+        briefs["rival"] = f"About as good a model: {summary.search.rivals[0].model}."
+    in_order = dict.fromkeys(briefs[code] for code in _BRIEFS if code in briefs)
+    return list(in_order)[:_MOST_SHOWN]
+
+
+def _rank(notice: Notice, summary: Summary) -> int:
+    if notice.code in _BY_PARAMETER and not _quoted(notice, summary):
+        return len(_RANKS)
+    return _RANKS.get(notice.code, len(_RANKS) + 1)
+
+
+def _quoted(notice: Notice, summary: Summary) -> list[str]:
+    """Those of a warning's parameters through which it touches the answer."""
+    names = []
+    for name in notice.parameters:
+        owner, _, key = name.partition(".")
+        if owner not in summary.phases or name not in summary.parameters:
+            continue
+        if notice.code == "far-from-start":  # a size often starts from a wild guess
+            matters = bool(re.fullmatch(_CELL, key))
+        else:
+            matters = of_texture(name) or bool(re.fullmatch(f"{_SAMPLE}|{_CELL}", key))
+        if matters and not is_nil(summary, name):
+            names.append(f"part of the texture of {owner}" if of_texture(name) else name)
+    return names
+
+
+def _listed(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
