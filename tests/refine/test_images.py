@@ -160,8 +160,12 @@ def test_nothing_is_assumed_silently(poni):
     dataset = {"file": FIBRE, "calibration": poni, "geometry": "sectors"}
     said = " ".join(notice.message for notice in problem(AXIAL, dataset).notices)
     assert all(words in said for words in ("synchrotron", "polarisation_azimuth", "azimuth_zero"))
-    with pytest.raises(InputError, match="how the sample stood"):
-        problem(AXIAL, dataset | {"geometry": None})
+    for phase in (AXIAL, BARE | {"macrostrain": {"axial": 0.01}}):
+        with pytest.raises(InputError, match="how the sample stood"):
+            problem(phase, dataset | {"geometry": None})
+    assert len(problem(BARE, dataset | {"geometry": None}).datasets[0].azimuths) == 36
+    plate = problem(AXIAL, dataset | {"geometry": "flat-plate"}).datasets[0].model.sample.geometry
+    assert plate.rows[5].beam == (0, 0, 1)
     with pytest.raises(InputError, match="no 'azimuth'"):
         problem(AXIAL, dataset | {"geometry": {"azimuth": 3}})
 

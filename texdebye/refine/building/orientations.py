@@ -9,6 +9,8 @@ from texdebye.refine.building import roles
 from texdebye.refine.building.geometry import describe_geometry, read_geometry
 from texdebye.refine.building.section import DatasetSection
 
+_ALONG_Z = Angles(beam=(0, 0, 1), up=(1, 0, 0))
+
 
 def dataset_geometry(section: DatasetSection, points: Pattern) -> Geometry | None:
     """None if the job gives none, and needs none."""
@@ -30,14 +32,13 @@ def dataset_geometry(section: DatasetSection, points: Pattern) -> Geometry | Non
     elif spec.geometry is not None:
         section.settings["geometry"] = describe_geometry(spec.geometry)
         with section.at("geometry"):
-            geometry = read_geometry(spec.geometry, spans, sense)
+            along_z = width and spec.geometry.kind == "flat-plate"
+            geometry = read_geometry(_ALONG_Z if along_z else spec.geometry, spans, sense)
     else:
-        return _unstated(section, points)
-    if (
-        width
-        and spec.azimuth_zero is None
-        and not section.table.entries[f"{section.name}.azimuth_zero"].vary
-    ):
+        _check_unneeded(section, points)
+        return read_geometry(Angles(kind="sectors"), spans, sense) if width else None
+    zero = section.table.entries.get(f"{section.name}.azimuth_zero")
+    if width and zero and not (zero.written or zero.vary):
         message = "'up' is taken to point to pyFAI's χ = 0, which is sideways. If it points "
         section.warn("assumed", message + "upwards, set 'azimuth_zero: 90'.")
     return geometry
@@ -51,13 +52,12 @@ def row_labels(points: Pattern) -> tuple[str, ...] | None:
     return tuple(f"{label} ({words})" for label, words in zip(points.labels, angles, strict=True))
 
 
-def _unstated(section: DatasetSection, points: Pattern) -> Geometry | None:
+def _check_unneeded(section: DatasetSection, points: Pattern) -> None:
     phases = section.table.job.spec.phases.values()
     textured = any(phase.texture and phase.texture.order != 0 for phase in phases)
     if points.sector_width is not None:
-        if not textured:
-            assert points.azimuths is not None
-            return read_geometry(Angles(kind="sectors"), points.azimuths, -1)
+        if not (textured or any(".macrostrain_" in name for name in section.table.entries)):
+            return
         raise section.error(
             "",
             "the image does not say how the sample stood",
@@ -72,4 +72,3 @@ def _unstated(section: DatasetSection, points: Pattern) -> Geometry | None:
             "Add 'geometry': debye-scherrer, bragg-brentano, flat-plate, {tilt: χ}, "
             "{incidence: ω} or {azimuth: η}.",
         )
-    return None
