@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 
 _MISSING = re.compile(r"|[-?.]|--|n/?a|null|none|\*+|#[a-z/0]+[!?]?|-?1\.#\w+|-?nan\(\w*\)", re.I)
 _FORTRAN = re.compile(r"([-+]?\d*\.\d*)(?:[dD]([-+]?\d+)|([-+]\d{3}))")
@@ -87,13 +88,22 @@ def choose_dialect(lines: list[str]) -> Dialect:
     sample = filled[:: max(len(filled) // 300, 1)]
     # Wide rows cost much and tell no more.
     sample = sample[:: max(sum(map(len, sample)) // 100_000, 1)]
-    dialects = _DIALECTS + [
-        _with_text_columns(Dialect(mark, comma), sample)
-        for comma in (False, True)
-        for mark in "\t,;"
-    ]
-    best = max(dialects, key=lambda dialect: sum(bool(dialect.row(line)) for line in sample))
-    if 2 * sum(bool(best.row(line)) for line in sample) > len(sample):
+    best, unread = _DIALECTS[0], sample
+
+    def consider(dialect: Dialect) -> None:
+        """To do better it must read a line that is still unread, and a clean table leaves few."""
+        nonlocal best, unread
+        if any(map(dialect.row, unread)):
+            left = [line for line in sample if not dialect.row(line)]
+            if len(left) < len(unread):
+                best, unread = dialect, left
+
+    for dialect in _DIALECTS:
+        consider(dialect)
+    for comma, mark in product((False, True), "\t,;"):
+        if any(mark in line and not COMMENT.match(line) for line in unread):
+            consider(_with_text_columns(Dialect(mark, comma), sample))
+    if 2 * len(unread) < len(sample):
         return best
     return max(
         [best, *_DIALECTS],
