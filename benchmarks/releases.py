@@ -8,7 +8,6 @@ It needs psutil, which the `dask` extra brings.
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time

@@ -56,4 +56,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     process.take_over()
-    app(prog_name="texdebye")
+    try:
+        app(prog_name="texdebye")
+    except SystemExit as end:
+        process.leave(end.code)
+        raise

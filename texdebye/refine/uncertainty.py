@@ -144,14 +144,20 @@ def _coloured_scatter(basis: Array, residual: Array, present: float) -> Array:
     The spectrum is also taken across the rows, since a fault of the model repeats in each of
     them, and does not average out. `present` is the share of the points that the rows have.
     """
-    from scipy.ndimage import gaussian_filter1d
-
     modes = dctn(basis.reshape(*residual.shape, -1), axes=(0, 1), norm="ortho")
-    power = gaussian_filter1d(dctn(residual, norm="ortho") ** 2, _BAND)
-    left_by_fit = gaussian_filter1d(present - (modes**2).sum(axis=2), _BAND)
+    power = _smoothed(dctn(residual, norm="ortho") ** 2)
+    left_by_fit = _smoothed(present - (modes**2).sum(axis=2))
     left_by_fit = np.maximum(left_by_fit, 1e-3 if present == 1 else 0.1 * present)
     modes = (modes * np.sqrt(power / left_by_fit)[..., None]).reshape(basis.shape)
     return modes.T @ modes
+
+
+def _smoothed(rows: Array) -> Array:
+    """By a Gaussian, with mirrored ends. scipy.ndimage would take longer to load than this runs."""
+    reach = round(4 * _BAND)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / _BAND) ** 2)
+    padded = np.pad(rows, ((0, 0), (reach, reach)), "symmetric")
+    return np.array([np.convolve(row, weights / weights.sum(), "valid") for row in padded])
 
 
 def durbin_watson(residual: Array, oversampling: float) -> float:
