@@ -17,7 +17,9 @@ heavy = "matplotlib scipy.stats scipy.ndimage scipy.signal numpy.f2py emcee pand
 assert not [name for name in heavy.split() if name in sys.modules]
 
 # What was left out still works, through a stand-in or a new import.
-import lmfit, numpy, scipy.optimize, scipy.spatial
+import lmfit, numpy, scipy.optimize, scipy.signal, scipy.spatial
+from scipy.special import *
+from scipy.optimize import *
 from scipy.stats import norm
 assert lmfit.minimizer.norm_dist.cdf(0) == norm.cdf(0) == 0.5
 assert scipy.optimize.linprog([1], bounds=(2, 3)).fun == 2

@@ -12,12 +12,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+_WRAPPERS = "scipy.special._support_alternative_backends"  # for arrays other than numpy's
 _POSTPONED = {
-    "scipy.special": (
-        "numpy.f2py",
-        "numpy.testing",
-        "scipy.special._support_alternative_backends",  # for arrays other than numpy's
-    ),
+    "scipy.special": ("numpy.f2py", "numpy.testing", _WRAPPERS),
     "scipy.spatial": ("scipy.spatial.transform",),
     "scipy.optimize": (
         "scipy.optimize._differentialevolution",
@@ -36,6 +33,20 @@ def load_lightly() -> None:
         # If a release needs one of the parts at once, it is loaded in full when it is wanted.
         with suppress(Exception), _replaced(parts, absent):
             import_module(library)
+    if special := sys.modules.get("scipy.special"):
+        _complete(special, _WRAPPERS)
+
+
+def _complete(package: ModuleType, part: str) -> None:
+    """Fetch on demand the names that `package` missed, as it took `*` from a stand-in."""
+    if missing := set(package.__all__) - set(vars(package)):
+
+        def fetch(name: str) -> Any:
+            if name not in missing:
+                raise AttributeError(f"module '{package.__name__}' has no attribute '{name}'")
+            return getattr(import_module(part), name)
+
+        vars(package)["__getattr__"] = fetch
 
 
 @contextmanager
