@@ -7,7 +7,7 @@ import numpy as np
 
 import texdebye
 
-# Elements, places, space group, a, c; the axes of its rods and plates; if it has close-packed layers.
+# Elements, places, space group, a, c; the axes of cubic rods and plates; whether it can have faults.
 CRYSTALS = {
     "Pt": (["Pt"], [(0, 0, 0)], 225, 3.92, None, [(0, 0, 1), (1, 1, 1)], True),
     "Fe": (["Fe"], [(0, 0, 0)], 229, 2.867, None, [(0, 0, 1)], False),

@@ -23,7 +23,7 @@ def search_grids(search: SearchResult) -> list[Grid]:
         (
             step.change,
             str(step.free),
-            f"{step.rw:.4f}",
+            f"{step.rw:.4f}{' (est.)' * step.estimated}",
             _gain(step.delta_bic),
             f"{'kept' if step.kept else 'dropped'}: {step.reason}",
         )

@@ -19,6 +19,7 @@ class Step(_Record):
     rw: float
     free: int
     delta_bic: float | None = None  # None for a start, which has nothing to be compared with
+    estimated: bool = False  # by one linear step, which showed that a fit would be in vain
 
 
 class Rival(_Record):
@@ -50,3 +51,4 @@ class SearchResult(_Record):
     steps: list[Step]
     rivals: list[Rival]
     foreign_peaks: list[ForeignPeak]
+    least_size: float | None = None  # Å, of bulk crystals, where the resolution is refined

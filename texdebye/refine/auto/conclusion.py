@@ -13,7 +13,7 @@ from texdebye.models.crystal.composition import formula
 from texdebye.refine.assemble import Findings, assemble
 from texdebye.refine.auto.clock import Clock, OutOfTimeError
 from texdebye.refine.auto.course import UNEXPLAINED, begin, explore
-from texdebye.refine.auto.notices import foreign_peaks, search_notices
+from texdebye.refine.auto.notices import foreign_peaks, least_size, search_notices
 from texdebye.refine.auto.residue import unexplained
 from texdebye.refine.auto.rivals import rivals
 from texdebye.refine.auto.search import Search
@@ -69,6 +69,7 @@ def find_model(sources: Sources, time_limit: float = TIME_LIMIT) -> FitRecord:
         steps=search.steps,
         rivals=rivals(search) if left <= UNEXPLAINED else [],
         foreign_peaks=foreign_peaks(search),
+        least_size=least_size(search) if left <= UNEXPLAINED else None,
     )
     notices = [*search_notices(search, found), *notices, *record.warnings]
     seconds = round(time.perf_counter() - began, 3)

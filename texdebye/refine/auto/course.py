@@ -8,18 +8,20 @@ from texdebye.refine.auto import sample_moves as sample
 from texdebye.refine.auto import shape_moves as shapes
 from texdebye.refine.auto import texture_moves as texture
 from texdebye.refine.auto.binning import binned, points_a_bin
+from texdebye.refine.auto.change import ALIKE, Change
 from texdebye.refine.auto.clock import Clock
 from texdebye.refine.auto.residue import leave_out_foreign_peaks, unexplained
-from texdebye.refine.auto.search import Change, Search
+from texdebye.refine.auto.screening import Screen
+from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import Fitter
 from texdebye.refine.auto.wording import model_words
 from texdebye.refine.starter.guess import first_guess
+from texdebye.refine.starter.matching import SLACK
 from texdebye.refine.starter.sources import Sources
 
 UNEXPLAINED = 0.5  # of the peaks: a model that leaves more does not explain the pattern
 _HOPELESS = 0.8  # the same, beyond what any shape or fault could mend
 _ASTRAY = 0.3  # the same, for a fit that may have lost its way
-_PLAIN_TEXTURE = 0.6  # of χ²: a texture that leaves more waits until its look-alikes are tried
 _SEEN = 0.6  # of the best phase's share of lines with a peak: a phase with less is added later
 _ROUNDS = 4
 
@@ -35,7 +37,8 @@ def begin(sources: Sources, clock: Clock) -> Search:
     fitter = Fitter(binned(sources, points_a_bin(sources, guess)), clock)
     progress.report("Fitting the first model", 0.02)
     first = fitter.fit(model, guess.values, True, lambda _: 0.0)
-    search = Search(sources, guess, fitter, first, list(guess.survey.foreign), trials={"": first})
+    search = Search(sources, guess, Screen(fitter, first), list(guess.survey.foreign))
+    search.trials[""] = first
     search.note_start(model_words(model, first.values), "the first guess")
     return search
 
@@ -48,7 +51,7 @@ def explore(search: Search) -> None:
     if search.best.absurd:
         sample.drop_phases(search)
     instrument.shifts(search)
-    texture.add_texture(search, _PLAIN_TEXTURE)
+    texture.add_plain_texture(search)
     if unexplained(search) > _HOPELESS:
         return
     leave_out_foreign_peaks(search)
@@ -68,48 +71,39 @@ def _find_the_way(search: Search) -> None:
         return bool(search.best.absurd) or unexplained(search) > _ASTRAY
 
     if is_astray() and not search.model.textured:
-        texture.add_texture(search, _PLAIN_TEXTURE, afresh=True)
-    cells = [
-        search.guess.survey.matches[n].lines.cell
-        for n in search.model.phases
-        if n in search.guess.survey.matches
-    ]
+        texture.add_plain_texture(search, afresh=True)
+    matches = search.guess.survey.matches
+    cells = [matches[name].lines.cell for name in search.model.phases if name in matches]
     stated = {
-        n: float(v) for c in cells for n, v in zip(c.parameters, c.start[c.free], strict=True)
+        name: float(value)
+        for cell in cells
+        for name, value in zip(cell.parameters, cell.start[cell.free], strict=True)
     }
-    moved = any(
-        abs(search.guess.values[name] / value - 1) > 0.003 for name, value in stated.items()
-    )
+    moved = any(abs(search.guess.values[n] / value - 1) > SLACK for n, value in stated.items())
     if moved and is_astray():
-        search.attempt(
-            Change("a start from the file's cell", search.model, 3.0, stated), afresh=True
-        )
+        change = Change("a start from the file's cell", search.model, ALIKE, starts=stated)
+        search.decide([change], afresh=True)
 
 
 def _add(search: Search) -> None:
-    sample.add(search, "macrostrain")
-    instrument.background(search)
     instrument.line_shape(search)
+    instrument.background(search)
     if search.sources.kind in ("gr", "sq", "fq"):
         sample.add(search, "delta2")
         sample.add(search, "u-by-element")
     if search.sources.kind == "gr":
         shapes.bulk_or_particles(search)
     shapes.add_size(search)
-    sample.add(search, "spread")
+    texture.raise_orders(search)
+    while sample.add_likeliest(search):
+        texture.raise_orders(search)
+    shapes.bulk_or_particles(search)
+    texture.change_symmetry(search)
+    for key in ("u-by-element", "delta2", "delta1"):
+        sample.add(search, key)
+    instrument.shifts(search)
     instrument.thin_film(search)
     instrument.monochromator(search)
-    texture.raise_orders(search)
-    sample.add(search, "strain")
-    sample.add(search, "u-by-element")
-    sample.add(search, "delta2")
-    shapes.bulk_or_particles(search)
-    sample.add_shapes(search)
-    sample.add(search, "growth", "deformation")
-    texture.add_texture(search)
-    texture.change_symmetry(search)
-    instrument.shifts(search)
-    sample.add(search, "delta1")
     sample.add_phases(search)
 
 

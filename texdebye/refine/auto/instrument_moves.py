@@ -6,7 +6,8 @@ from math import asin, degrees
 import numpy as np
 
 from texdebye.models.measurement.spectra import is_tube_line
-from texdebye.refine.auto.search import Change, Search
+from texdebye.refine.auto.change import Change
+from texdebye.refine.auto.search import Search
 
 _DEGREES = (2, 6, 10, 14, 20)
 _QMINS = (0.5, 0.8, 1.1, 1.5)  # 1/Å
@@ -85,4 +86,4 @@ def _free(
 ) -> None:
     if key not in search.model.free and key not in search.sources.dataset:
         model = search.model.freeing(None, [key])
-        search.attempt(Change(words, model, hurdle, systematic_share=leaves))
+        search.attempt(Change(words, model, hurdle, leaves))

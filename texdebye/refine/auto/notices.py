@@ -36,6 +36,13 @@ def foreign_peaks(search: Search) -> list[ForeignPeak]:
     return found
 
 
+def least_size(search: Search) -> float | None:
+    """In Å, where the resolution is refined: the size that would give all the broadening."""
+    model, sizes = search.model, search.guess.survey.sizes
+    bulk = [sizes[name] for name, phase in model.phases.items() if phase.shape == "bulk"]
+    return float(f"{min(bulk):.2g}") if bulk and model.free & {"profile", "qdamp"} else None
+
+
 def search_notices(search: Search, found: SearchResult) -> Iterator[Notice]:
     sources, model = search.sources, search.model
     if not found.explained:
@@ -69,7 +76,7 @@ def search_notices(search: Search, found: SearchResult) -> Iterator[Notice]:
         yield Notice("assumed", f"{message} Add --qmin if you know it.")
     strains = [f"{name}.strain" for name, phase in model.phases.items() if "strain" in phase.free]
     only_damping = sources.dataset.keys() & {"qdamp", "qbroad", "instrument"} == {"qdamp"}
-    if model.free & {"profile", "qdamp"}:
+    if found.least_size:
         yield from _unknown_resolution(search)
     elif strains and only_damping:
         message = (
@@ -81,13 +88,11 @@ def search_notices(search: Search, found: SearchResult) -> Iterator[Notice]:
 
 def _unknown_resolution(search: Search) -> Iterator[Notice]:
     model, name = search.model, search.sources.name
-    sizes = search.guess.survey.sizes
-    least = min(sizes[n] for n, phase in model.phases.items() if phase.shape == "bulk")
     flag = "--qdamp or --instrument" if "qdamp" in model.free else "--instrument"
     message = (
         f"{name}: the resolution is not given, and an instrument alone could broaden the pattern "
         f"this much, so it is refined in place of a size. The crystals are larger than about "
-        f"{float(f'{least:.2g}'):.0f} Å. To tell more, add {flag} from a standard."
+        f"{least_size(search):.0f} Å. To tell more, add {flag} from a standard."
     )
     own = [f"{n}.{key}" for n, p in model.phases.items() for key in SIZES.get(p.shape, ())]
     own += [f"{n}.strain" for n, phase in model.phases.items() if "strain" in phase.free]

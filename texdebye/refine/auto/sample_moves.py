@@ -1,18 +1,27 @@
 """Changes to the model of the sample: its phases, and what each of them has."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from texdebye.refine.auto import shape_moves
-from texdebye.refine.auto.search import CLAIM_LEAVES, Change, Search
-from texdebye.refine.auto.texture_moves import first_textures, of_texture, texture_leaves
+from texdebye.refine.auto.change import ALIKE, ANY_LOSS, CLAIM_LEAVES, Change
+from texdebye.refine.auto.search import Search
+from texdebye.refine.auto.texture_moves import (
+    first_textures,
+    of_texture,
+    texture_changes,
+    texture_leaves,
+)
 from texdebye.refine.auto.wording import FEATURES, about
 from texdebye.refine.selection import CLEAR_EVIDENCE
 from texdebye.refine.starter.model import SIZES, Model, u_groups
 
-# A spread or a strain that is wrongly left out shifts the size by many errors, so less will do.
-_DEMANDS = {  # the hurdle, and the share of a systematic misfit that may be left
+# The hurdle, and what may be left of a misfit that is not noise. A spread or a strain that is
+# wrongly left out shifts the size by many errors, so less evidence will do for them.
+_DEMANDS = {
     "spread": (0.0, 0.9),
     "strain": (0.0, 0.85),
     "growth": (CLEAR_EVIDENCE, CLAIM_LEAVES),
@@ -22,7 +31,6 @@ _DEMANDS = {  # the hurdle, and the share of a systematic misfit that may be lef
 _FAULTS = ("growth", "deformation")
 _HIGH_Q = 12.0  # 1/Å: correlated motion hardly shows in a pattern that ends below this
 _NEW_FRACTION = 0.05
-_SWAP = 0.5  # in BIC
 
 
 def add_phases(search: Search) -> None:
@@ -31,12 +39,11 @@ def add_phases(search: Search) -> None:
             chosen = search.model.phases | {name: phase}
             if search.model.free & {"profile", "qdamp"} and phase.shape in SIZES:
                 chosen[name] = replace(phase, shape="bulk")
-            model = replace(
-                search.model, phases={n: chosen[n] for n in search.sources.phases if n in chosen}
-            )
+            ordered = {other: chosen[other] for other in search.sources.phases if other in chosen}
             starts = {f"{n}.fraction": search.best.values.get(f"{n}.fraction", 1.0) for n in chosen}
             starts[f"{name}.fraction"] = _NEW_FRACTION
-            search.attempt(Change(f"the phase {name}", model, CLEAR_EVIDENCE, starts))
+            model = replace(search.model, phases=ordered)
+            search.attempt(Change(f"the phase {name}", model, CLEAR_EVIDENCE, starts=starts))
 
 
 def drop_phases(search: Search) -> None:
@@ -44,22 +51,26 @@ def drop_phases(search: Search) -> None:
     for name in sorted(search.model.phases, key=lambda n: values.get(f"{n}.fraction", 1))[:-1]:
         others = {n: phase for n, phase in search.model.phases.items() if n != name}
         hurdle = -1e9 if name in search.best.absurd else -CLEAR_EVIDENCE
-        search.attempt(Change(f"without {name}", replace(search.model, phases=others), hurdle))
+        model = replace(search.model, phases=others)
+        search.attempt(Change(f"without {name}", model, hurdle))
 
 
-def add(search: Search, *keys: str) -> None:
-    """The best of these `FEATURES` that a phase lacks and could have, if the data call for it."""
+def add(search: Search, key: str) -> None:
+    """One of the `FEATURES`, to each phase that could have it, if the data call for it."""
     for name in search.model.phases:
-        lacking = [key for key in keys if key not in search.model.phases[name].free]
-        search.attempt(*(_toggled(search, name, k) for k in lacking if _applies(search, name, k)))
+        search.attempt(*_additions(search, name, key))
 
 
-def add_shapes(search: Search) -> None:
+def add_likeliest(search: Search) -> bool:
+    """Of all that can look alike, what promises most goes first. Returns whether one was kept."""
+    options: list[tuple[float, Callable[[], bool]]] = []
     for name, phase in search.model.phases.items():
+        changes = [*_additions(search, name, *_DEMANDS), *texture_changes(search, name)]
+        options += [(search.promise(change), partial(search.attempt, change)) for change in changes]
         if phase.shape == "sphere":
-            shape_moves.add_shape(search, name)
-        elif phase.axis:
-            shape_moves.change_solid(search, name)
+            options.append(shape_moves.shape_option(search, name, search.model))
+    ordered = sorted((option for option in options if option[0] > -np.inf), key=lambda o: -o[0])
+    return any(attempt() for _, attempt in ordered)
 
 
 def prune(search: Search) -> None:
@@ -67,55 +78,41 @@ def prune(search: Search) -> None:
     for name in search.model.phases:
         if search.model.phases[name].order:
             model, leaves = _untextured(search.model, name), texture_leaves(search)
-            words = about(model, name, "no texture")
-            search.attempt(Change(words, model, -CLEAR_EVIDENCE, systematic_share=leaves))
+            search.attempt(Change(about(model, name, "no texture"), model, -CLEAR_EVIDENCE, leaves))
         if search.model.phases[name].axis:
             model, starts = shape_moves.as_spheres(search, name)
             words = about(model, name, "spheres")
-            search.attempt(
-                Change(
-                    words, model, -CLEAR_EVIDENCE, starts, of_texture(name), np.inf, CLAIM_LEAVES
-                )
-            )
-        for key in ("macrostrain", *_FAULTS, "strain", "spread"):
+            change = Change(words, model, -CLEAR_EVIDENCE, CLAIM_LEAVES, starts, of_texture(name))
+            search.attempt(change)
+        for key in reversed(_DEMANDS):
             if key in search.model.phases[name].free:
                 search.attempt(_toggled(search, name, key))
-        size = search.best.values.get(f"{name}.diameter", 0.0)
-        # A size that gives most of the width is plainly needed.
-        doubtful = (
-            size > 1.2 * search.guess.survey.sizes.get(name, 0) or search.sources.kind == "gr"
-        )
-        if doubtful and (bulk := shape_moves.without_size(search, name)):
+        if bulk := shape_moves.without_size(search, name):
             search.attempt(Change(about(bulk, name, "bulk crystals"), bulk, -CLEAR_EVIDENCE))
 
 
 def swap(search: Search) -> None:
     """Try, in place of each claim, those that can look like it."""
     for name in search.model.phases:
-        for exchange in (_for_shape, _for_texture, _for_faults, _for_size, _for_spread):
+        for exchange in (_for_shape, _for_texture, _for_faults, _for_size, _for_its_like):
             exchange(search, name)
 
 
 def _for_shape(search: Search, name: str) -> None:
     if search.model.phases[name].axis:
+        shape_moves.change_solid(search, name)
         model, starts = shape_moves.as_spheres(search, name)
-        search.attempt(*_stand_ins(search, name, model, starts, "the shape"))
+        _stand_in(search, name, model, starts, "the shape")
 
 
 def _for_texture(search: Search, name: str) -> None:
     if search.model.phases[name].order and not search.sources.has_rows:
-        model = _untextured(search.model, name)
-        search.attempt(*_stand_ins(search, name, model, {}, "texture"))
-        if search.model.phases[name].order and model.phases[name].shape == "sphere":
-            shape_moves.add_shape(search, name, model, ", in place of texture")
+        _stand_in(search, name, _untextured(search.model, name), {}, "texture")
 
 
 def _for_faults(search: Search, name: str) -> None:
     if search.model.phases[name].free & set(_FAULTS):
-        model = search.model.freeing(name, [], _FAULTS)
-        search.attempt(*_stand_ins(search, name, model, {}, "faults"))
-        if search.model.phases[name].free & set(_FAULTS) and model.phases[name].shape == "sphere":
-            shape_moves.add_shape(search, name, model, ", in place of faults")
+        _stand_in(search, name, search.model.freeing(name, [], _FAULTS), {}, "faults")
 
 
 def _for_size(search: Search, name: str) -> None:
@@ -123,36 +120,41 @@ def _for_size(search: Search, name: str) -> None:
     if bulk and "strain" not in phase.free and phase.shape == "sphere":
         starts = {f"{name}.strain": min(1 / search.best.values[f"{name}.diameter"], 0.02)}
         words = about(bulk, name, "microstrain, in place of a size")
-        search.attempt(Change(words, bulk.freeing(name, ["strain"]), _SWAP, starts))
+        search.attempt(Change(words, bulk.freeing(name, ["strain"]), ALIKE, starts=starts))
 
 
-def _for_spread(search: Search, name: str) -> None:
-    phase = search.model.phases[name]
-    for old, new in (("spread", "strain"), ("strain", "spread")):
-        if old in phase.free and new not in phase.free and _applies(search, name, new):
+def _for_its_like(search: Search, name: str) -> None:
+    for old, new in (("spread", "strain"), ("strain", "spread"), _FAULTS, _FAULTS[::-1]):
+        if old in search.model.phases[name].free and _additions(search, name, new):
             words = about(search.model, name, f"{FEATURES[new]}, in place of {FEATURES[old]}")
-            search.attempt(Change(words, search.model.freeing(name, [new], [old]), _SWAP))
+            search.attempt(Change(words, search.model.freeing(name, [new], [old]), ALIKE))
 
 
-def _stand_ins(
-    search: Search, name: str, model: Model, starts: dict[str, float], gone: str
-) -> list[Change]:
-    """Texture or faults, where the best model has none, added to one that has lost a claim."""
-    had, options = search.model.phases[name], {}
+def _stand_in(search: Search, name: str, model: Model, starts: dict[str, float], gone: str) -> None:
+    """Texture, faults or a shape, where the best model has none, for a claim that `model` lacks."""
+    had, changes, instead = search.model.phases[name], [], f", in place of {gone}"
+
+    def change(words: str, other: Model, leaves: float = np.inf) -> Change:
+        text = about(model, name, words + instead)
+        return Change(text, other, ALIKE, leaves, starts, of_texture(name))
+
     if not had.order:
-        options["texture"] = first_textures(search, model, name)[0]
+        changes.append(change("texture", first_textures(search, model, name)[0], CLAIM_LEAVES))
     if not had.free & set(_FAULTS) and _applies(search, name, "growth"):
-        options |= {FEATURES[key]: model.freeing(name, [key]) for key in _FAULTS}
-    changes = []
-    for words, other in options.items():
-        text = about(model, name, f"{words}, in place of {gone}")
-        leaves = CLAIM_LEAVES if words == "texture" else np.inf
-        changes.append(Change(text, other, _SWAP, starts, of_texture(name), np.inf, leaves))
-    return changes
+        changes += [change(FEATURES[key], model.freeing(name, [key])) for key in _FAULTS]
+    if not search.attempt(*changes) and had.shape == "sphere":
+        promise, attempt = shape_moves.shape_option(search, name, model, instead)
+        if promise > -np.inf:
+            attempt()
 
 
 def _untextured(model: Model, name: str) -> Model:
     return model.with_phase(name, order=0, symmetry="auto")
+
+
+def _additions(search: Search, name: str, *keys: str) -> list[Change]:
+    lacking = [key for key in keys if key not in search.model.phases[name].free]
+    return [_toggled(search, name, key) for key in lacking if _applies(search, name, key)]
 
 
 def _toggled(search: Search, name: str, key: str) -> Change:
@@ -160,24 +162,23 @@ def _toggled(search: Search, name: str, key: str) -> Change:
     model, (hurdle, leaves) = search.model, _DEMANDS.get(key, (0.0, np.inf))
     if key in model.phases[name].free:
         words = f"no {FEATURES[key].removeprefix('a ')}"
-        model, hurdle = model.freeing(name, [], [key]), -hurdle - 1e-9
+        model, hurdle = model.freeing(name, [], [key]), ANY_LOSS - hurdle
     else:
         words, model = FEATURES[key], model.freeing(name, [key])
-    change = Change(about(model, name, words), model, hurdle, systematic_share=leaves)
+    change = Change(about(model, name, words), model, hurdle, leaves)
     # Faults may lower the symmetry, and so change what the texture's terms mean.
     return replace(change, forget=of_texture(name)) if key in _FAULTS else change
 
 
 def _applies(search: Search, name: str, key: str) -> bool:
-    sources, model = search.sources, search.model
-    phase, alone = model.phases[name], len(model.phases) == 1
+    sources, model, phase = search.sources, search.model, search.model.phases[name]
     if key == "spread":
         return phase.shape in SIZES
     if key == "strain":  # a refined profile, or qbroad, broadens in the same way
-        taken = model.free & {"profile", "even-width"} == {"profile"} or (
-            sources.kind == "gr" and phase.shape == "bulk"
-        )
-        return phase.shape != "cluster" and not (alone and taken) and "qbroad" not in model.free
+        widens = "profile" in model.free and "even-width" not in model.free
+        widens |= sources.kind == "gr" and phase.shape == "bulk"
+        taken = "qbroad" in model.free or (widens and len(model.phases) == 1)
+        return phase.shape != "cluster" and not taken
     if key in _FAULTS:
         return phase.shape != "cluster"
     if key == "macrostrain":
@@ -186,6 +187,5 @@ def _applies(search: Search, name: str, key: str) -> bool:
         return len(u_groups(sources.inputs.structures[name], True)) > 1
     if key == "delta1":
         return sources.kind == "gr"
-    return sources.kind in ("gr", "sq", "fq") or (
-        phase.shape != "bulk" and search.guess.survey.trace.q[-1] > _HIGH_Q
-    )
+    reaches_far = phase.shape != "bulk" and search.guess.survey.trace.q[-1] > _HIGH_Q
+    return sources.kind in ("gr", "sq", "fq") or reaches_far

@@ -1,13 +1,14 @@
-"""The best model so far, and the rule by which another takes its place."""
+"""The best model so far, and the record of what has been tried against it."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
 from texdebye import progress
 from texdebye.errors import InputError
-from texdebye.models.numerics.arrays import Values
+from texdebye.refine.auto.change import Change
+from texdebye.refine.auto.screening import Estimate, Screen
 from texdebye.refine.auto.trials import Fitter, Trial
 from texdebye.refine.starter.guess import Guess
 from texdebye.refine.starter.model import Model
@@ -15,77 +16,87 @@ from texdebye.refine.starter.peaks import Peak
 from texdebye.refine.starter.sources import Sources
 from texdebye.results.search import Step
 
-# Where a misfit remains that is not noise, a claim about the sample might only soak up some of it.
-# So it must take away a good part, and may leave this much.
-CLAIM_LEAVES = 0.7
 _MUCH_BETTER = 0.75  # of the χ² at which a change was dropped: from here on, try it again
-
-
-@dataclass(frozen=True, eq=False)
-class Change:
-    """It is kept if it gains more than `hurdle` in BIC. A simpler model's hurdle is below 0."""
-
-    words: str
-    model: Model
-    hurdle: float
-    starts: Values = field(default_factory=dict)  # beside the values of the best model
-    forget: Callable[[str], bool] = lambda _: False  # those of them that no longer apply
-    share: float = np.inf  # of the best model's χ²: the most that it may leave
-    # The same, of the part that is not noise. A simpler model passes if it stays within this.
-    systematic_share: float = np.inf
+_NEAR_MISS = 4.0  # in BIC: a change that may come this near its hurdle is fitted, as a rival
+_RETURN = 1.0  # in BIC: the least gain for going back to an earlier model, against circles
 
 
 @dataclass
 class Search:
     sources: Sources  # as they were read; the fitter's may be binned
     guess: Guess
-    fitter: Fitter
-    best: Trial
+    screen: Screen  # it holds the best model
     foreign: list[Peak]
     steps: list[Step] = field(default_factory=list)
     trials: dict[Hashable, Trial | None] = field(default_factory=dict)  # of the present points
     changes: int = 0  # how many have been kept
+    _estimates: dict[str, Estimate | None] = field(default_factory=dict)  # against the best
     _dropped: dict[str, tuple[float, float]] = field(default_factory=dict)  # χ² before and after
-    _left: set[str] = field(default_factory=set)  # models that have been the best
+    _left: set[Hashable] = field(default_factory=set)  # models that have been the best
+
+    @property
+    def best(self) -> Trial:
+        return self.screen.best
 
     @property
     def model(self) -> Model:
         return self.best.model
 
-    def attempt(self, *changes: Change, afresh: bool = False, anyway: bool = False) -> bool:
-        """Fit each, and keep the one that clears its hurdle best. Returns whether one did.
+    @property
+    def fitter(self) -> Fitter:
+        return self.screen.fitter
 
-        `afresh` starts from the first guesses, and frees the parameters in stages.
-        A change that is not `worth_trying` is passed over, unless it is to be tried `anyway`.
-        """
-        tried = [change for change in changes if afresh or anyway or self.worth_trying(change)]
-        fitted = [(change, self.fitted(change, afresh)) for change in tried]
-        margins = [self._margin(change, trial) for change, trial in fitted]
+    def attempt(self, *changes: Change) -> bool:
+        """Fit those that have promise, and keep the best if it passes. Returns whether one did."""
+        return self.decide([change for change in changes if self.promise(change) > -np.inf])
+
+    def promise(self, change: Change) -> float:
+        """The gain in BIC that a linear step foretells; or −inf, if a fit would be in vain."""
+        if not self.is_open(change):
+            return -np.inf
+        if change.starts:  # too far from the best model to tell
+            return 0.0
+        if change.words not in self._estimates:
+            self._announce(change.words)
+            try:
+                known, others = change.kept_values(self.best), self.guess.values
+                self._estimates[change.words] = self.screen.estimate(change.model, known, others)
+            except InputError:  # such as faults, in a structure that has no layers
+                self._estimates[change.words] = None
+        if (estimate := self._estimates[change.words]) is None:
+            self._dropped[change.words] = 0.0, 0.0
+        elif change.margin(estimate.hopeful, self.best) > -_NEAR_MISS:
+            return estimate.likely.gain_over(self.best) - change.hurdle
+        else:
+            self.note(change, estimate.likely, kept=False, estimated=True)
+        return -np.inf
+
+    def decide(self, changes: list[Change], afresh: bool = False) -> bool:
+        """Fit them all. `afresh` starts from the first guesses, and frees parameters in stages."""
+        fitted = [(change, trial) for change in changes if (trial := self.fitted(change, afresh))]
+        margins = [
+            change.margin(trial, self.best)
+            - _RETURN * (_key(trial.model) in self._left and not change.is_simpler)
+            for change, trial in fitted
+        ]
         winner = int(np.argmax(margins)) if max(margins, default=0) > 0 else None
         for number, (change, trial) in enumerate(fitted):
-            self._note(change, trial, margins[number], number == winner)
-        if winner is None:
-            return False
-        self._left.add(_key(self.model))
-        self.best = fitted[winner][1] or self.best
-        self.changes += 1
-        return True
-
-    def worth_trying(self, *changes: Change) -> bool:
-        return any(map(self._is_open, changes))
+            self.note(change, trial, number == winner)
+        if winner is not None:
+            self._left.add(_key(self.model))
+            self._adopt(fitted[winner][1])
+        return winner is not None
 
     def fitted(self, change: Change, afresh: bool = False) -> Trial | None:
-        """None if the model cannot be built, as with faults in a structure that has no layers."""
-        self.fitter.clock.check()
+        """None if the model cannot be built."""
         key = (_key(change.model), change.words, afresh)
         if key not in self.trials:
             self._announce(change.words)
-            known = {} if afresh else self.best.values
-            values = {n: value for n, value in known.items() if not change.forget(n)}
+            known = {} if afresh else change.kept_values(self.best)
             try:
                 self.trials[key] = self.fitter.fit(
                     change.model,
-                    self.guess.values | values | dict(change.starts),
+                    self.guess.values | known | dict(change.starts),
                     afresh,
                     lambda trial: change.hurdle - trial.gain_over(self.best),
                 )
@@ -96,115 +107,57 @@ class Search:
     def restart(self, words: str, reason: str, model: Model) -> None:
         """Go on with other points, to which no earlier fit can be compared."""
         self._announce(words)
-        self.best = self.fitter.fit(model, self.best.values, False, lambda _: 0.0)
-        self.trials, self._dropped = {"start": self.best}, {}
+        self._adopt(self.fitter.fit(model, self.best.values, False, lambda _: 0.0))
+        self.trials, self._dropped = {words: self.best}, {}
         self.note_start(words, reason)
 
-    def note_start(self, words: str, reason: str) -> None:
-        free = self.best.score.parameters
-        self.steps.append(Step(change=words, kept=True, reason=reason, rw=self.best.rw, free=free))
-
-    def is_promising(self, words: str, misfit: float, hurdle: float) -> bool:
-        """Whether to fit a claim whose χ² is estimated as `misfit`. If not, that is noted."""
-        best, points = self.best, self.best.score.effective_points.sum()
-        self._dropped[words] = best.misfit, misfit
-        self.steps = [step for step in self.steps if step.change != words]
-        gain = points * np.log(best.misfit / max(misfit, 1e-9 * best.misfit))
-        least = (1 - CLAIM_LEAVES) / 2 * best.systematic if hurdle else -np.inf
-        if gain > hurdle and best.misfit - misfit > least:
-            return True
-        self.steps.append(
-            Step(
-                change=words,
-                kept=False,
-                reason="would gain too little, to first order",
-                rw=best.rw * np.sqrt(misfit / best.misfit),
-                free=best.score.parameters + 1,
-                delta_bic=gain - np.log(points),
-            )
-        )
-        return False
-
-    def _announce(self, words: str) -> None:
-        done = max(1 - 0.95 ** len(self.steps), self.fitter.clock.used)
-        progress.report(f"Rw {self.best.rw:.4f}. Trying: {words}", 0.8 * min(done, 1))
-
-    def _is_open(self, change: Change) -> bool:
+    def is_open(self, change: Change) -> bool:
         """A change that was dropped is tried again only if it may now come out otherwise."""
         if change.words not in self._dropped:
             return True
         before, after = self._dropped[change.words]
         if self.best.misfit == before:
             return False
+        if change.is_simpler or self.best.misfit < _MUCH_BETTER * before:
+            return True
         points = self.best.score.effective_points.sum()
         worth = (before - after) / self.best.misfit * points  # in BIC, before its parameters' cost
-        promising = worth > (change.hurdle + np.log(points)) / 2
-        if change.hurdle < 0:  # a simpler model, which later terms may have made good
-            return True
-        return bool(promising or self.best.misfit < _MUCH_BETTER * before)
+        return bool(worth > (change.hurdle + np.log(points)) / 2)
 
-    def _margin(self, change: Change, trial: Trial | None) -> float:
-        if trial is None or trial.absurd.keys() - self.best.absurd.keys():
-            return -np.inf
-        gain = trial.gain_over(self.best)
-        if trial.misfit > change.share * self.best.misfit:
-            return -np.inf
-        before, after = self.best.systematic, trial.systematic
-        if change.hurdle >= 0 and 0 < before < after / change.systematic_share:
-            return -np.inf
-        if change.hurdle < 0 and before and after < before / change.systematic_share:
-            return max(gain - change.hurdle, 1.0)
-        # Going back needs a real gain, or the search could go round in a circle.
-        return gain - (
-            max(change.hurdle, 1.0)
-            if _key(trial.model) in self._left and change.hurdle >= 0
-            else change.hurdle
-        )
+    def close(self, change: Change, trial: Trial) -> None:
+        self._dropped[change.words] = self.best.misfit, trial.misfit
 
-    def _note(self, change: Change, trial: Trial | None, margin: float, kept: bool) -> None:
-        if trial is None:
-            self._dropped[change.words] = (0.0, 0.0)
-            return
-        gain, simpler = trial.gain_over(self.best), change.hurdle < 0
+    def note(self, change: Change, trial: Trial, kept: bool, estimated: bool = False) -> None:
+        """Of a change that is dropped again, only the last try stays in the record."""
+        self.close(change, trial)
         if kept:
-            self._dropped.pop(change.words, None)
-            reason = "fits as well, and is simpler" if simpler else "the data call for it"
-        elif new := trial.absurd.keys() - self.best.absurd.keys():
-            reason = trial.absurd[min(new)]
-        elif margin > 0:
-            reason = "another choice is better"
-        elif gain > change.hurdle:
-            reason = "the gain is too small to be sure of its cause"
-        elif simpler or trial.misfit > self.best.misfit * 1.001:
-            reason = "fits worse"
-        else:
-            reason = "the evidence is too weak" if gain > 0 else "gains too little"
-        if not kept:
-            self._dropped[change.words] = (self.best.misfit, trial.misfit)
+            del self._dropped[change.words]
         self.steps = [step for step in self.steps if step.kept or step.change != change.words]
         self.steps.append(
             Step(
                 change=change.words,
                 kept=kept,
-                reason=reason,
+                reason=change.reason(trial, self.best, kept),
                 rw=trial.rw,
                 free=trial.score.parameters,
-                delta_bic=gain,
+                delta_bic=trial.gain_over(self.best),
+                estimated=estimated,
             )
         )
 
+    def note_start(self, words: str, reason: str) -> None:
+        free = self.best.score.parameters
+        self.steps.append(Step(change=words, kept=True, reason=reason, rw=self.best.rw, free=free))
 
-def _key(model: Model) -> str:
-    phases = [
-        (n, p.shape, p.axis, p.order, p.symmetry, sorted(p.free)) for n, p in model.phases.items()
-    ]
-    return repr(
-        (
-            phases,
-            sorted(model.free),
-            model.background,
-            model.sample_symmetry,
-            model.qmin,
-            model.monochromator,
-        )
-    )
+    def _adopt(self, trial: Trial) -> None:
+        self.screen, self._estimates = Screen(self.fitter, trial), {}
+        self.changes += 1
+
+    def _announce(self, words: str) -> None:
+        self.fitter.clock.check()
+        done = max(1 - 0.95 ** len(self.steps), self.fitter.clock.used)
+        progress.report(f"Rw {self.best.rw:.4f}. Trying: {words}", 0.8 * min(done, 1))
+
+
+def _key(model: Model) -> Hashable:
+    return tuple(model.phases.items()), astuple(replace(model, phases={}))[1:]

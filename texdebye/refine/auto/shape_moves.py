@@ -1,26 +1,25 @@
 """Changes to the particles' size and shape."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from texdebye.models.crystal import symmetry
-from texdebye.models.numerics.arrays import Array
-from texdebye.refine.auto.screening import shape_promises
-from texdebye.refine.auto.search import CLAIM_LEAVES, Change, Search
+from texdebye.refine.auto.change import ALIKE, CLAIM_LEAVES, Change
+from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.texture_moves import of_texture
 from texdebye.refine.auto.wording import about, axis_words, listed
 from texdebye.refine.selection import CLEAR_EVIDENCE
 from texdebye.refine.starter.guess import as_bulk
-from texdebye.refine.starter.model import SIZES, Model
+from texdebye.refine.starter.model import SIZES, Axis, Model
 
-Axis = tuple[int, int, int]
+_CELL_AXES: tuple[Axis, ...] = ((0, 0, 1), (0, 1, 0), (1, 0, 0))
 _CUBIC_AXES: tuple[Axis, ...] = ((0, 0, 1), (1, 1, 1), (1, 1, 0))
 _ASPECTS = {"long": (0.85, 1.35), "flat": (1.15, 0.75)}  # diameter and length, of the sphere's
 _CYLINDER = (0.87, 0.8)  # the same, of the spheroid with about the same lines
 _LARGEST_QDAMP = 2.0  # times a usual one
 _CLOSE = 0.25  # of the way from the most promising axis to the least: those within are fitted
-_ALIKE = 0.5  # in BIC: the hurdle between two models that claim as much
 _MUCH_BETTER = 0.7  # of χ²
 _OWN_WIDTH = 4.0  # times the apparent size: the start of a size beside a refined profile
 _RESOLUTION = ("profile", "asymmetry", "eta_slope", "even-width", "qdamp", "qbroad")
@@ -38,14 +37,16 @@ def bulk_or_particles(search: Search) -> None:
             particles = particles.freeing(name, ["spread", "strain"])
         sizes = {n: v for n, v in guess.values.items() if n.endswith(".diameter")}
         words = "particles, in place of the instrument's broadening"
-        search.attempt(Change(words, particles, CLEAR_EVIDENCE, sizes))
+        search.attempt(Change(words, particles, CLEAR_EVIDENCE, starts=sizes))
         return
     if not guess.maybe_bulk:
         return
     bulk, starts = as_bulk(sources, guess.survey, model, {})
     if sources.kind == "gr":
         bulk = bulk.freeing(None, {"qbroad"} - sources.dataset.keys())
-    change = Change("bulk crystals, broadened by the instrument", bulk, -CLEAR_EVIDENCE, starts)
+    change = Change(
+        "bulk crystals, broadened by the instrument", bulk, -CLEAR_EVIDENCE, starts=starts
+    )
     likely = guess.likely_bulk
     if sources.kind == "gr" and (trial := search.fitted(change)):
         likely = trial.values[f"{sources.name}.qdamp"] < _LARGEST_QDAMP * guess.usual_qdamp
@@ -59,7 +60,9 @@ def add_size(search: Search) -> None:
         if phase.shape == "bulk" and (search.sources.has_resolution or len(bulk) > 1):
             starts = {f"{name}.diameter": _OWN_WIDTH * search.guess.survey.sizes[name]}
             model = search.model.with_phase(name, shape="sphere")
-            search.attempt(Change(about(model, name, "spheres"), model, CLEAR_EVIDENCE, starts))
+            search.attempt(
+                Change(about(model, name, "spheres"), model, CLEAR_EVIDENCE, starts=starts)
+            )
 
 
 def without_size(search: Search, name: str) -> Model | None:
@@ -80,44 +83,37 @@ def as_spheres(search: Search, name: str) -> tuple[Model, dict[str, float]]:
     return model, {f"{name}.diameter": 3 / (2 / diameter + 1 / length)}
 
 
-def add_shape(search: Search, name: str, model: Model | None = None, words: str = "") -> None:
-    """Spheroids find the axis, since they hold the sphere; then cylinders are tried along it.
+def shape_option(
+    search: Search, name: str, model: Model, instead: str = ""
+) -> tuple[float, Callable[[], bool]]:
+    """What rods or plates promise in place of the spheres of `model`, and how to try them.
 
-    `model` is the one with spheres to start from, if not the best, and `words` say how it differs.
+    `instead` says what that model lacks, if it is not the best.
     """
-    model, values = model or search.model, search.best.values
     axes, is_cubic = likely_axes(search, name)
-    # To first order, a cubic powder cannot tell long from flat.
-    aspects = _ASPECTS if is_cubic else {"": (1.0, 1.0)}
-    diameter = values[f"{name}.diameter"]
-    by_axis = {
-        axis: [
-            _shape_change(model, name, "spheroid", axis, label, diameter * np.array(sizes), words)
-            for label, sizes in aspects.items()
-        ]
-        for axis in axes
-    }
-    label = about(
-        model, name, f"rods or plates along {listed(list(map(axis_words, axes)), 'or')}{words}"
+    named = listed([axis_words(axis) for axis in axes], "or")
+    any_shape = replace(
+        _shape_change(model, name, "spheroid", axes[0], (1.0, 1.0), instead),
+        words=about(model, name, f"rods or plates along {named}{instead}"),
     )
-    if not search.worth_trying(Change(label, model, CLEAR_EVIDENCE)):
-        return
-    shaped = [("spheroid", axis) for axis in axes] + [("cylinder", axes[0])]
-    promises = shape_promises(search, name, model, shaped)
-    if not search.is_promising(label, min(promises), 0.0 if words else CLEAR_EVIDENCE):
-        return
-    enough = min(promises) + _CLOSE * (max(promises) - min(promises))
-    chosen = dict.fromkeys(
-        axis for (_, axis), left in zip(shaped, promises, strict=True) if left <= enough
-    )
-    changes = [change for axis in chosen for change in by_axis[axis]]
-    if trials := [(trial, change) for change in changes if (trial := search.fitted(change))]:
-        trial, change = min(trials, key=lambda pair: pair[0].misfit)
-        sizes = np.array([trial.values[f"{name}.{key}"] for key in SIZES["cylinder"]]) * _CYLINDER
-        along = change.model.phases[name].axis or axes[0]
-        cylinder = _shape_change(model, name, "cylinder", along, "", sizes, words)
-        changes.append(replace(cylinder, starts=trial.values | dict(cylinder.starts)))
-    search.attempt(*changes, anyway=True)
+    if not search.is_open(any_shape):
+        return -np.inf, bool
+    shapes = [*(("spheroid", axis) for axis in axes), ("cylinder", axes[0])]
+    estimates = search.screen.shapes(name, model, shapes)
+    likeliest = min(estimates, key=lambda estimate: estimate.misfit)
+    if any_shape.margin(search.screen.hoped(likeliest), search.best) < -CLEAR_EVIDENCE:
+        search.note(any_shape, likeliest, kept=False, estimated=True)
+        return -np.inf, bool
+    misfits = [estimate.misfit for estimate in estimates]
+    enough = min(misfits) + _CLOSE * np.ptp(misfits)
+    chosen = [axis for (_, axis), misfit in zip(shapes, misfits, strict=True) if misfit <= enough]
+
+    def attempt() -> bool:
+        kept = _try_axes(search, name, model, list(dict.fromkeys(chosen)), is_cubic, instead)
+        search.close(any_shape, likeliest)
+        return kept
+
+    return likeliest.gain_over(search.best) - any_shape.hurdle, attempt
 
 
 def change_solid(search: Search, name: str) -> None:
@@ -126,8 +122,27 @@ def change_solid(search: Search, name: str) -> None:
     assert phase.axis is not None
     kind, power = ("cylinder", 1) if phase.shape == "spheroid" else ("spheroid", -1)
     sizes = np.array([values[f"{name}.{key}"] for key in SIZES[kind]]) * np.power(_CYLINDER, power)
-    change = _shape_change(search.model, name, kind, phase.axis, "", sizes, "")
-    search.attempt(replace(change, hurdle=_ALIKE, forget=lambda _: False, systematic_share=np.inf))
+    change = _shape_change(search.model, name, kind, phase.axis, sizes, "")
+    search.attempt(Change(change.words, change.model, ALIKE, starts=change.starts))
+
+
+def _try_axes(
+    search: Search, name: str, model: Model, axes: list[Axis], is_cubic: bool, instead: str
+) -> bool:
+    """Spheroids first, since they hold the sphere; then cylinders along the best axis."""
+    diameter, changes = search.best.values[f"{name}.diameter"], []
+    for axis in axes:
+        # To first order, a cubic powder cannot tell long from flat.
+        for label, sizes in _ASPECTS.items() if is_cubic else [("", (1.0, 1.0))]:
+            starts = diameter * np.array(sizes)
+            changes.append(_shape_change(model, name, "spheroid", axis, starts, instead, label))
+    trials = [trial for change in changes if (trial := search.fitted(change))]
+    best = min(trials, key=lambda trial: trial.misfit, default=None)
+    if best and (along := best.model.phases[name].axis):
+        starts = np.array([best.values[f"{name}.{key}"] for key in SIZES["cylinder"]]) * _CYLINDER
+        cylinder = _shape_change(model, name, "cylinder", along, starts, instead)
+        changes.append(replace(cylinder, starts=best.values | dict(cylinder.starts)))
+    return search.decide(changes)
 
 
 def likely_axes(search: Search, name: str) -> tuple[list[Axis], bool]:
@@ -139,13 +154,7 @@ def likely_axes(search: Search, name: str) -> tuple[list[Axis], bool]:
     turns = len(symmetry.proper_rotations(space.cartesian(crystal.lattice)))
     lengths = np.linalg.norm(cell @ crystal.lattice, axis=1)
     is_cubic = turns in (12, 24) and np.ptp(lengths) < 1e-3 * lengths[0]
-    axes = (
-        _CUBIC_AXES
-        if is_cubic
-        else ((0, 0, 1),)
-        if turns > 4
-        else ((0, 0, 1), (0, 1, 0), (1, 0, 0))
-    )
+    axes = _CUBIC_AXES if is_cubic else _CELL_AXES[: 1 if turns > 4 else 3]
     found = []
     for axis in axes:
         direction = np.array(axis) @ cell
@@ -156,12 +165,16 @@ def likely_axes(search: Search, name: str) -> tuple[list[Axis], bool]:
 
 
 def _shape_change(
-    model: Model, name: str, kind: str, axis: Axis, label: str, sizes: Array, words: str
+    model: Model,
+    name: str,
+    kind: str,
+    axis: Axis,
+    sizes: Iterable[float],
+    instead: str,
+    label: str = "",
 ) -> Change:
     starts = {f"{name}.{key}": float(size) for key, size in zip(SIZES[kind], sizes, strict=True)}
-    text = f"{label} {kind}s along {axis_words(axis)}{words}".strip()
+    words = about(model, name, f"{label} {kind}s along {axis_words(axis)}{instead}".strip())
+    hurdle, leaves = (ALIKE, np.inf) if instead else (CLEAR_EVIDENCE, CLAIM_LEAVES)
     shaped = model.with_phase(name, shape=kind, axis=axis)
-    hurdle, leaves = (_ALIKE, np.inf) if words else (CLEAR_EVIDENCE, CLAIM_LEAVES)
-    return Change(
-        about(model, name, text), shaped, hurdle, starts, of_texture(name), np.inf, leaves
-    )
+    return Change(words, shaped, hurdle, leaves, starts, of_texture(name))

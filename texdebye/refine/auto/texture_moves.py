@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.refine.auto.search import Change, Search
+from texdebye.refine.auto.change import ANY_LOSS, Change
+from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.wording import about
 from texdebye.refine.building.textures import orders_within_limits
 from texdebye.refine.selection import CLEAR_EVIDENCE
@@ -16,6 +17,7 @@ _HIGHEST_ORDER = 16
 # Harmonics soak up any fault in the intensities. So where a misfit remains that is not noise, a
 # texture, and each further order, must take away a good part of it: this much may be left.
 TEXTURE_LEAVES, _ORDER_LEAVES = 0.55, 0.9
+_PLAIN = 0.6  # of χ²: a texture that leaves more waits until its look-alikes are weighed
 _TERM = re.compile(r"[zki]_\d")
 
 
@@ -39,21 +41,22 @@ def first_textures(search: Search, model: Model, name: str) -> list[Model]:
     return models
 
 
-def add_texture(search: Search, share: float = np.inf, afresh: bool = False) -> None:
-    """`share` is the most of χ² that it may leave."""
-    for name, phase in search.model.phases.items():
-        if not phase.order:
-            changes = [
-                Change(
-                    _words(model, name),
-                    model,
-                    CLEAR_EVIDENCE,
-                    share=share,
-                    systematic_share=texture_leaves(search),
-                )
-                for model in first_textures(search, search.model, name)
-            ]
-            search.attempt(*changes, afresh=afresh)
+def texture_changes(search: Search, name: str) -> list[Change]:
+    """The ways to give a texture to a phase that has none."""
+    models = [] if search.model.phases[name].order else first_textures(search, search.model, name)
+    return [Change(_words(m, name), m, CLEAR_EVIDENCE, texture_leaves(search)) for m in models]
+
+
+def add_plain_texture(search: Search, afresh: bool = False) -> None:
+    """One so strong that nothing else can be judged without it."""
+    for name in search.model.phases:
+        changes = [replace(change, share=_PLAIN) for change in texture_changes(search, name)]
+        if afresh:
+            search.decide(changes, afresh=True)
+        else:
+            search.attempt(
+                *(replace(change, words=f"{change.words}, at once") for change in changes)
+            )
 
 
 def raise_orders(search: Search) -> None:
@@ -82,7 +85,7 @@ def lower_orders(search: Search) -> None:
             lower := [o for o in _orders(search, name) if o < order]
         ):
             model = search.model.with_phase(name, order=lower[-1])
-            if not search.attempt(Change(_words(model, name), model, -1e-9)):
+            if not search.attempt(Change(_words(model, name), model, ANY_LOSS)):
                 break
 
 
@@ -95,7 +98,7 @@ def _raise_order(search: Search, name: str) -> bool:
                 _words(model, name),
                 model,
                 0.0,
-                systematic_share=np.inf if search.sources.has_rows else _ORDER_LEAVES,
+                leaves=np.inf if search.sources.has_rows else _ORDER_LEAVES,
             )
         ):
             return True
@@ -113,6 +116,7 @@ def _give_sample_an_axis(search: Search) -> None:
                 words + ", along the other mirror line" * bool(turn),
                 model,
                 -CLEAR_EVIDENCE,
+                np.inf,
                 starts,
                 lambda full: bool(_TERM.match(full.partition(".")[2])),
             )

@@ -12,13 +12,14 @@ from texdebye.refine.auto.clock import Clock
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem, Supplies
-from texdebye.refine.selection import Score, criteria, overall_rw, score
+from texdebye.refine.selection import Score, criteria, independent_points
 from texdebye.refine.starter.model import Model, job_settings
 from texdebye.refine.starter.sources import Sources
 from texdebye.refine.uncertainty import durbin_watson, runs_together
 
 _ROUNDS = 6
 _SETTLED = 0.5  # in BIC: a round that gains less is the last
+_EXACT = 1e-3  # an Rw below this is the error of the quick curves, and tells nothing
 _FAR_CELL = 0.04  # relative
 _LARGEST_U = 0.25  # Å²
 _SMALLEST_SIZE = 4.0  # Å
@@ -86,19 +87,31 @@ class Fitter:
         return trial
 
     def _trial(self, model: Model, fit: Minimiser) -> Trial:
-        problem, values = fit.problem, fit.values
-        kept = {n: values[n] for n in values if n in problem.free or n.endswith(".fraction")}
-        dataset = problem.datasets[0]
-        residual = (dataset.observed - problem.curve(dataset, values)) / dataset.sigma
-        return Trial(
-            model,
-            kept,
-            score(problem, values),
-            float((residual**2).sum()),
-            systematic_misfit(dataset, residual),
-            overall_rw(problem, values),
-            _absurdities(problem, values),
-        )
+        dataset = fit.problem.datasets[0]
+        residual = (dataset.observed - fit.problem.curve(dataset, fit.values)) / dataset.sigma
+        return trial_of(model, fit.problem, fit.values, residual)
+
+
+def trial_of(model: Model, problem: Problem, values: Values, residual: Array) -> Trial:
+    """`residual` is weighted, by row and point."""
+    dataset = problem.datasets[0]
+    total = float(((dataset.observed / dataset.sigma) ** 2).sum())
+    misfit = max(float((residual**2).sum()), _EXACT**2 * total)
+    score = Score(
+        np.log([misfit / dataset.points]) / 2,
+        np.array([dataset.points / dataset.oversampling]),
+        np.array([independent_points(dataset, residual)]),
+        len(problem.free) + dataset.own_parameters,
+    )
+    return Trial(
+        model,
+        {n: values[n] for n in values if n in problem.free or n.endswith(".fraction")},
+        score,
+        misfit,
+        systematic_misfit(dataset, residual),
+        (misfit / total) ** 0.5,
+        _absurdities(problem, values),
+    )
 
 
 def systematic_misfit(dataset: BuiltDataset, residual: Array) -> float:

@@ -1,7 +1,7 @@
 """Models in words."""
 
 from texdebye.models.numerics.arrays import Values
-from texdebye.refine.starter.model import Model
+from texdebye.refine.starter.model import Axis, Model
 
 FEATURES = {
     "spread": "a spread of sizes",
@@ -22,7 +22,7 @@ def about(model: Model, name: str, words: str) -> str:
     return f"{name}: {words}" if len(model.phases) > 1 else words
 
 
-def axis_words(axis: tuple[int, int, int]) -> str:
+def axis_words(axis: Axis) -> str:
     return f"[{' '.join(map(str, axis))}]"
 
 

@@ -13,6 +13,7 @@ from texdebye.refine.building.roles import GROUPS
 from texdebye.refine.starter.foreign import Interval
 from texdebye.refine.starter.sources import Sources
 
+Axis = tuple[int, int, int]
 AXIAL = "inf/m"
 SIZES = {"sphere": ("diameter",), "spheroid": ("diameter", "length")}
 SIZES["cylinder"] = SIZES["spheroid"]
@@ -27,7 +28,7 @@ class PhaseModel:
     """`free` holds groups of parameters, 'growth', 'deformation', and 'u-by-element'."""
 
     shape: str  # 'cluster', 'bulk' or one of SIZES
-    axis: tuple[int, int, int] | None = None
+    axis: Axis | None = None
     order: int = 0  # of the texture
     symmetry: str = "auto"
     free: frozenset[str] = frozenset()
