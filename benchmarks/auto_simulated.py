@@ -1,5 +1,6 @@
 """Seeded simulations for `auto`: a sample and a measurement drawn at random, and their verdict."""
 
+import time
 import warnings
 
 import ase.spacegroup
@@ -7,7 +8,7 @@ import numpy as np
 
 import texdebye
 
-# Elements, places, space group, a, c; the axes of cubic rods and plates; whether it can have faults.
+# Elements, places, space group, a, c; the axes of cubic rods and plates; whether it takes faults.
 CRYSTALS = {
     "Pt": (["Pt"], [(0, 0, 0)], 225, 3.92, None, [(0, 0, 1), (1, 1, 1)], True),
     "Fe": (["Fe"], [(0, 0, 0)], 229, 2.867, None, [(0, 0, 1)], False),
@@ -101,7 +102,9 @@ def run(seed):
     name, phase, known, random = draw(seed)
     data = measured(name, phase, known, random)
     start = crystal(name, 1 + random.uniform(-0.02, 0.02, 2))
+    began = time.process_time()
     result = texdebye.auto(start, data, **known)
+    seconds = time.process_time() - began
     chosen = result.summary.refined_job["phases"]["phase"]
     pulls = []
     for key in ("diameter", "length"):
@@ -119,5 +122,5 @@ def run(seed):
         "pulls": pulls,
         "rivals": [rival.model for rival in result.summary.search.rivals],
         "complete": result.summary.search.complete,
-        "seconds": result.summary.seconds,
+        "seconds": seconds,
     }
