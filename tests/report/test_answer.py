@@ -95,6 +95,14 @@ def test_warnings_are_ranked_by_what_they_mean_for_the_answer():
     assert cautions(changed(summary, warnings=minor)) == []
 
 
+@pytest.mark.parametrize(("rw", "chi2", "shown"), [(0.3, 26, 1), (0.03, 26, 0), (0.3, 1.2, 0)])
+def test_residuals_that_run_together_matter_where_the_misfit_is_large(rw, chi2, shown):
+    summary = rod_fit().summary
+    dataset = summary.datasets["d"].model_copy(update={"rw": rw, "reduced_chi2": chi2})
+    notices = [Notice("correlated-residuals", "d: they run together")]
+    assert len(cautions(changed(summary, datasets={"d": dataset}, warnings=notices))) == shown
+
+
 @pytest.mark.parametrize("code", ["poor-fit", "not-explained", "negative-scale"])
 def test_a_failure_comes_first_and_in_place_of_any_size(code):
     notices = [Notice("resolution-unknown", "", ("zno.diameter",)), Notice(code, "d: Look again.")]

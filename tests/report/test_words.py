@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 from fitted import noisy_job, plain_fit, rod, rod_fit
@@ -9,6 +10,7 @@ import texdebye
 from texdebye.errors import Notice
 from texdebye.report.numbers import concise, length, with_error
 from texdebye.report.verdict import verdict
+from texdebye.results.records import Summary
 
 
 @pytest.mark.parametrize(
@@ -87,3 +89,13 @@ def test_trouble_is_said_plainly():
 def test_quality(change, part):
     summary = rod_fit().summary
     assert part in words(summary, datasets={"d": summary.datasets["d"].model_copy(update=change)})
+
+
+def test_the_manual_names_every_field_of_a_result():
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text("utf-8")
+    named = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", manual))))
+    schema = Summary.model_json_schema()
+    fields = {
+        name for record in (schema, *schema["$defs"].values()) for name in record["properties"]
+    }
+    assert not fields - named

@@ -8,6 +8,7 @@ from texdebye.results.records import Summary
 
 _MOST_SHOWN = 2
 _MOST_NAMED = 3
+_ROUGH_RW, _ROUGH_CHI2 = 0.15, 2.0  # below either, residuals that run together are usual
 # The answer opens with these, so they are not repeated beneath it.
 _ALARMS = ("not-explained", "poor-fit", "negative-scale", "interrupted", "not-converged")
 _OTHER_FUNCTION = "The data seem to be another function than the job says, which biases all values."
@@ -27,6 +28,7 @@ _BRIEFS = {
     "resolution-refined": "The instrument alone could broaden the lines so: measure a standard.",
     "resolution-unknown": "With no resolution given, all broadening is put down to the sample.",
     "undetermined": "The data do not determine {}.",
+    "correlated-residuals": "The model misses part of the data, so the errors may be too small.",
     "size-fringes": "Without a spread of sizes, {} may be further off than the error says.",
     "rival": "Another model fits about as well.",
     "search-incomplete": "The search ran out of time, so a better model may exist.",
@@ -74,6 +76,13 @@ def cautions(summary: Summary) -> list[str]:
 
 def _rank(notice: Notice, summary: Summary) -> int:
     if notice.code in _BY_PARAMETER and not _quoted(notice, summary):
+        return len(_RANKS)
+    if notice.code == "correlated-residuals" and not any(
+        dataset.rw > _ROUGH_RW
+        and (dataset.weights == "equal" or dataset.reduced_chi2 > _ROUGH_CHI2)
+        for name, dataset in summary.datasets.items()
+        if notice.message.startswith(f"{name}:")
+    ):
         return len(_RANKS)
     return _RANKS.get(notice.code, len(_RANKS) + 1)
 

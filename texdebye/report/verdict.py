@@ -75,7 +75,7 @@ def _quality(summary: Summary, name: str) -> str:
         opening = f"the model misses much of the data ({figures})" if missed else figures
         return f"{opening}. The data have no uncertainties, so χ² has no scale."
     chi2, chance = dataset.reduced_chi2, 3 * (2 / max(dataset.independent_points, 1)) ** 0.5
-    figures += f", reduced χ² = {chi2:.3g}" if chi2 < 1000 else f", reduced χ² = {chi2:.0f}"
+    figures += f", reduced χ² = {chi2:#.3g}" if chi2 < 99 else f", reduced χ² = {chi2:.0f}"
     if missed:
         words = "the model misses much of the data"
     elif chi2 < min(0.6, 1 - chance):
