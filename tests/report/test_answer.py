@@ -1,11 +1,15 @@
 import io
+import re
 from dataclasses import replace
 
 import pytest
 from fitted import VERSION_1, changed, crowded_fit, plain_fit, rod_fit, sector_fit
 from rich.console import Console
+from samples import write_cif
+from typer.testing import CliRunner
 
 import texdebye
+from texdebye.cli import app
 from texdebye.errors import Notice
 from texdebye.report.answer import answer
 from texdebye.report.cautions import cautions, ranked
@@ -114,6 +118,7 @@ def test_a_failure_comes_first_and_in_place_of_any_size(code):
     for shown in (text, printed(summary)):
         assert found.alarm in shown
         assert not any(words in shown for words in ("at least", "14.23", "mean by volume"))
+    assert '<tr class="open"><td>d.scale' in text
     assert ("misses much" in found.agreement) == (code == "poor-fit")
 
 
@@ -130,6 +135,20 @@ def test_the_terminal_ends_with_the_answer():
     assert lines[-1] == "Caution: The data do not determine gold.diameter."
     assert "route exact (every pair is summed)" in lines
     assert "300 more coefficients are in parameters.csv." in lines and len(lines) < 130
+
+
+def test_a_simulation_names_its_routes(tmp_path):
+    write_cif(tmp_path / "Au.cif", "F m -3 m", 4.08, 4.08, 90, ["Au Au 0 0 0"])
+    (tmp_path / "job.yaml").write_text(
+        "phases:\n"
+        "  fine: {structure: Au.cif, u_iso: 0.01, shape: {kind: sphere, diameter: 12}}\n"
+        "  coarse: {structure: Au.cif, u_iso: 0.01, shape: {kind: sphere, diameter: 5000}}\n"
+        "datasets: {d: {kind: iq, grid: [2, 3, 0.01]}}"
+    )
+    run = CliRunner().invoke(app, ["simulate", f"{tmp_path}/job.yaml", "-o", f"{tmp_path}/out"])
+    assert re.findall(r"route +(\w+)", run.output) == ["exact", "quick"]
+    header = (tmp_path / "out" / "d.dat").read_text("utf-8")
+    assert "# fine: the route is exact" in header and "# coarse: the route is quick" in header
 
 
 def test_results_with_little_to_say_and_old_ones():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import texdebye
 from texdebye.errors import Notice
-from texdebye.report.numbers import concise, length, with_error
+from texdebye.report.numbers import bound, concise, length, with_error
 from texdebye.report.verdict import verdict
 from texdebye.results.records import Summary
 
@@ -38,6 +38,7 @@ def test_cells_and_sizes_are_written_as_is_usual():
     assert length(36.06, 0.17) == "36.06 ± 0.17 Å"
     assert length(1e6, 2.4e5) == "100 ± 24 µm"
     assert [length(size) for size in (4.52, 812.3, 23_456)] == ["4.5 Å", "812 Å", "2.3 µm"]
+    assert [bound(size) for size in (812.3, 7399, 13_900)] == ["812 Å", "7300 Å", "1.3 µm"]
 
 
 @given(st.floats(-1e100, 1e100), st.floats(1e-100, 1e100))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from texdebye.report import standing
 from texdebye.report.cautions import cautions
-from texdebye.report.numbers import concise, length, per_cent
+from texdebye.report.numbers import bound, concise, length, per_cent
 from texdebye.report.verdict import agreement, figure, peak_in_words, strength
 from texdebye.results.records import Estimate, PhaseResult, Summary
 
@@ -157,12 +157,12 @@ def size_finding(summary: Summary, phase: str, key: str, by_number: bool = False
     if name in standing.named(summary, "resolution-refined"):
         return found
     if size.lower_bound:
-        bound = size.lower_bound * mean.value / size.volume_mean.value
-        return Finding(label, f"> {length(bound)}", "lower bound")
+        least = size.lower_bound * mean.value / size.volume_mean.value
+        return Finding(label, f"> {bound(least)}", "lower bound")
     if found.value == _OPEN or found.note == "fixed":
         return found
     if name in standing.unresolved(summary):
-        return Finding(label, f"at least {length(mean.value)}", "lower bound")
+        return Finding(label, f"at least {bound(mean.value)}", "lower bound")
     if found.measured and standing.lacks_resolution(summary):
         return replace(found, note="lower bound")
     return replace(found, note="by volume") if found.measured and size.spread.value else found

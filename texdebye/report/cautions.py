@@ -3,7 +3,7 @@
 import re
 
 from texdebye.errors import Notice
-from texdebye.report.standing import is_nil, of_texture
+from texdebye.report.standing import is_nil, of_texture, open_sizes
 from texdebye.results.records import Summary
 
 _MOST_SHOWN = 2
@@ -27,6 +27,7 @@ _BRIEFS = {
     "negative-density": "No sample can have this texture: its density is negative in places.",
     "resolution-refined": "The instrument alone could broaden the lines so: measure a standard.",
     "resolution-unknown": "With no resolution given, all broadening is put down to the sample.",
+    "size-lower-bound": "For all that the data show, {} could be endless.",
     "undetermined": "The data do not determine {}.",
     "correlated-residuals": "The model misses part of the data, so the errors may be too small.",
     "size-fringes": "Without a spread of sizes, {} may be further off than the error says.",
@@ -89,10 +90,12 @@ def _rank(notice: Notice, summary: Summary) -> int:
 
 def _quoted(notice: Notice, summary: Summary) -> list[str]:
     """Those of a warning's parameters through which it touches the answer."""
-    names = []
+    names, endless = [], open_sizes(summary)
     for name in notice.parameters:
         owner, _, key = name.partition(".")
         if owner not in summary.phases or name not in summary.parameters:
+            continue
+        if notice.code == "undetermined" and name in endless:  # which has a warning of its own
             continue
         if notice.code == "far-from-start":  # a size often starts from a wild guess
             matters = bool(re.fullmatch(_CELL, key))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
-from math import isfinite
+from math import floor, isfinite, log10
 
 _FINEST = 1e-12  # of the value; a smaller error is rounding noise
 
@@ -45,3 +45,9 @@ def length(value: float, stderr: float | None = None) -> str:
         return f"{with_error(value / scale, stderr / scale)} {unit}"
     value /= scale
     return f"{value:.0f} {unit}" if 10 <= value < 1e6 else f"{value:.2g} {unit}"
+
+
+def bound(value: float) -> str:
+    """A lower bound of a size that is given in Å. A large one is rounded down to two digits."""
+    step = 10 ** (floor(log10(value)) - 1) if value >= 1000 else 0
+    return length(value // step * step if step else value)

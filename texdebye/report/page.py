@@ -74,6 +74,7 @@ def templates() -> Environment:
     environment.globals["with_error"] = with_error
     environment.globals["search_grids"] = search_grids
     environment.filters["base64"] = lambda data: Markup(b64encode(data).decode())
+    environment.tests["in_doubt"] = tables.in_doubt
     environment.filters["unbroken"] = _unbroken
     return environment
 

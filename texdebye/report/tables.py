@@ -5,7 +5,7 @@ import numpy as np
 from texdebye.models.crystal.structure import cell_from_lattice
 from texdebye.report import crystal_tables
 from texdebye.report.answer import size_finding
-from texdebye.report.numbers import indices, length, with_error
+from texdebye.report.numbers import bound, indices, with_error
 from texdebye.report.standing import has_failed, is_nil, named, of_texture, open_sizes, unresolved
 from texdebye.report.verdict import peak_in_words
 from texdebye.results.curves import ROUTES
@@ -84,11 +84,16 @@ def texture_rows(phase: PhaseResult) -> Rows:
     if not texture.terms:
         return rows
     density = "axis density" if texture.is_axial else "pole density"
+    peak = [
+        (f"highest {density}", with_error(texture.max_density, texture.max_density_stderr)),
+        ("its direction", peak_in_words(phase)),
+    ]
+    if 2 * (texture.max_density_stderr or 0) > texture.max_density:
+        peak = [(f"highest {density}", "not determined")]
     return [
         *rows,
         ("texture index J", with_error(texture.index, texture.index_stderr)),
-        (f"highest {density}", with_error(texture.max_density, texture.max_density_stderr)),
-        ("its direction", peak_in_words(phase)),
+        *peak,
         (f"lowest {density}", f"{round(texture.min_density, 3) + 0.0:.3f}"),
         ("positivity constraint", "active" if texture.constraint_active else "not active"),
     ]
@@ -126,14 +131,16 @@ def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
     """Name, value, unit, start and a note, of the 'refined', 'fixed' or 'unused' parameters."""
     rows: list[tuple[str, ...]] = []
     bounds = unresolved(summary)
-    bounds |= {name: f"only > {length(size)}" for name, size in open_sizes(summary).items()}
+    bounds |= {name: f"only > {bound(size)}" for name, size in open_sizes(summary).items()}
     flagged = {flag: named(summary, code) for code, flag in _FLAGS.items()}
-    doubted = named(summary, *_FLAGS)
+    doubted, failed = named(summary, *_FLAGS), has_failed(summary)
     for name, p in summary.parameters.items():
         if which != ("unused" if not p.in_use else "refined" if p.vary or p.expr else "fixed"):
             continue
         notes = [f"= {p.expr}"] if p.expr else []
-        if name in doubted and is_nil(summary, name):
+        if failed and which == "refined":
+            notes.append("poor fit")
+        elif name in doubted and is_nil(summary, name):
             notes.append("refined to 0")
         else:
             notes += [flag for flag, names in flagged.items() if name in names]
@@ -141,6 +148,11 @@ def parameter_rows(summary: Summary, which: str) -> list[tuple[str, ...]]:
         start = "" if p.start is None else f"{p.start:.6g}"
         rows.append((name, with_error(p.value, p.stderr), p.unit, start, ", ".join(notes)))
     return rows
+
+
+def in_doubt(note: str) -> bool:
+    """Whether a parameter with this note has a value that must not be quoted."""
+    return any(words in note for words in ("undetermined", "only >", "poor fit"))
 
 
 def refined_rows(summary: Summary) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from texdebye.models.measurement.geometry import angles_of
-from texdebye.report.numbers import indices, length, with_error
+from texdebye.report.numbers import bound, indices, with_error
 from texdebye.report.search_tables import search_sentences
 from texdebye.report.standing import has_failed, is_missed, open_sizes, undetermined, unresolved
 from texdebye.results.records import PhaseResult, Posterior, Summary, TextureResult
@@ -46,12 +46,12 @@ def strength(texture: TextureResult) -> str:
 def _lower_bounds(summary: Summary) -> list[str]:
     endless = open_sizes(summary)
     sentences = [
-        f"The data show only that {n} is over {length(size)}." for n, size in endless.items()
+        f"The data show only that {n} is over {bound(size)}." for n, size in endless.items()
     ]
     sizes = [
-        f"{name} is at least {length(summary.parameters[name].value)}"
-        for name, bound in unresolved(summary).items()
-        if bound == "lower bound" and name not in endless
+        f"{name} is at least {bound(summary.parameters[name].value)}"
+        for name, side in unresolved(summary).items()
+        if side == "lower bound" and name not in endless
     ]
     opening = "The instrument's resolution is unknown, so a size is only a lower bound"
     return sentences + [f"{opening}: {', and '.join(sizes)}."] * bool(sizes)
@@ -113,6 +113,9 @@ def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
         )
     if not texture.terms:
         return sentences
+    if undetermined(summary, name):
+        sentence = f"{name}: the data fix only part of the texture, so other textures fit as well."
+        return [*sentences, sentence, *_sample_symmetry(name, texture)]
     sentence = (
         f"{name}: the texture is {strength(texture)} "
         f"(index J = {figure(texture.index, texture.index_stderr)}, where 1 is random)."
@@ -127,9 +130,7 @@ def _texture(name: str, phase: PhaseResult, summary: Summary) -> list[str]:
             f" The sample axis lies most often {peak_in_words(phase)}, at "
             f"{figure(texture.max_density, texture.max_density_stderr)} times random."
         )
-    if undetermined(summary, name):
-        sentence += " The data fix only part of it, so other textures fit as well."
-    elif summary.untextured and not summary.untextured.texture_needed:
+    if summary.untextured and not summary.untextured.texture_needed:
         sentence += " This may be noise alone."
     return [*sentences, sentence, *_sample_symmetry(name, texture)]
 

@@ -235,8 +235,9 @@ class Plot {
         if (owner !== phase || place < this.range[0] || place > this.range[1]) continue;
         const pixel = this.toPixel(place);
         this.pen.fillRect(pixel, level, 1, 9);
-        if (taken.some((other) => Math.abs(other - pixel) < 42)) continue;
-        taken.push(pixel);
+        const reach = this.pen.measureText(hkl).width / 2 + 8;
+        if (taken.some(([other, its]) => Math.abs(other - pixel) < reach + its)) continue;
+        taken.push([pixel, reach]);
         this.write(hkl, pixel, level + 18, "center");
       }
     });
