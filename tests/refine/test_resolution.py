@@ -8,6 +8,7 @@ import texdebye
 from texdebye.job.files import as_job
 from texdebye.refine.problem import Problem
 from texdebye.refine.resolution import resolution_notices
+from texdebye.report import numbers
 from texdebye.report.tables import parameter_rows, size_rows
 from texdebye.report.verdict import verdict
 
@@ -57,7 +58,7 @@ def test_a_size_that_could_be_endless_is_shown_as_its_bound():
     dataset = {"data": (x, noisy), "kind": "gr", "qmin": 1, "qmax": 12, "qdamp": 0.04}
     job = {"phases": {"p": ball(500)}, "datasets": {"d": dataset}, "refine": ["scale", "size"]}
     summary = texdebye.fit(job).summary
-    bound = f"{summary.phases['p'].shape.dimensions['diameter'].lower_bound:.0f} Å"
+    bound = numbers.bound(summary.phases["p"].shape.dimensions["diameter"].lower_bound)
     assert size_rows(summary, "p")[0][1] == f"> {bound}"
     assert f"The data show only that p.diameter is over {bound}." in verdict(summary)
 

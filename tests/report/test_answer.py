@@ -92,7 +92,7 @@ def test_a_strain_that_went_to_zero_is_no_cause_for_alarm(value, text):
 
 def test_warnings_are_ranked_by_what_they_mean_for_the_answer():
     summary = crowded_fit().summary
-    codes = "resolution-unknown undetermined positivity-active at-bound correlated-residuals"
+    codes = "resolution-unknown undetermined positivity-active correlated-residuals at-bound"
     assert [notice.code for notice in ranked(summary)] == codes.split()
     assert len(cautions(summary)) == 2
     minor = [Notice("undetermined", "", ("d.background_0",)), Notice("unheard-of", "")]
