@@ -13,7 +13,8 @@ from types import ModuleType
 from typing import Any
 
 _WRAPPERS = "scipy.special._support_alternative_backends"  # for arrays other than numpy's
-_POSTPONED = {
+_POSTPONED: dict[str, tuple[str, ...]] = {  # by the library that would load them, in order
+    "numpy": (),
     "scipy.special": ("numpy.f2py", "numpy.testing", _WRAPPERS),
     "scipy.spatial": ("scipy.spatial.transform",),
     "scipy.optimize": (
