@@ -58,7 +58,9 @@ def loading() -> Iterator[None]:
 def load_libraries() -> None:
     if _owned:
         from texdebye.cli.libraries import load_lightly
+        from texdebye.models.numerics.memory import share_one_heap
 
+        share_one_heap()
         load_lightly()
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from texdebye.errors import InputError, TexdebyeWarning
+from texdebye.models.numerics.memory import release_freed_memory
 from texdebye.report.attempts import attempt
 from texdebye.report.drawing import drawn_files
 from texdebye.report.painter import Painter
@@ -40,6 +41,7 @@ def save_result(
         check_job_is_ours(folder)
     if report and painter:
         painter.begin(result)
+        release_freed_memory()  # the painter needs it now
     numbers = number_files(result, lambda file: seen_from(folder, file))
     drawn: dict[str, bytes] = {}
     problems: list[str] = []

@@ -8,6 +8,7 @@ from matplotlib.colors import to_rgba_array
 from texdebye.models.numerics.arrays import Array, Indices
 
 _LIGHT = np.array([-0.35, 0.45, 0.82])
+_SAMPLES_AT_ONCE = 50_000
 _FOG = 0.45  # how much of the farthest visible atom's colour is lost
 
 
@@ -38,12 +39,16 @@ def draw_spheres(
         normals = np.c_[x, y, np.sqrt(size**2 - x**2 - y**2)] / size
         light = (normals @ _LIGHT).clip(0)[:, None]
         shades = (colour * (0.45 + 0.6 * light) + 0.35 * light**30).clip(0, 1)
-        places = (own[:, :2].round().astype(int) @ np.array([1, pixels]))[:, None] + x + pixels * y
-        heights = own[:, 2:] + size * normals[:, 2]
-        np.maximum.at(depth, places.ravel(), heights.ravel())
-        front = heights == depth[places]
-        image[places[front]] = shades[np.nonzero(front)[1]]
-    drawn = np.isfinite(depth)
-    far = (depth.max() - depth[drawn]) / max(np.ptp(depth[drawn]), 4 * sizes.max())
-    image[drawn] += (_FOG * far)[:, None] * (1 - image[drawn])
+        own = own[np.argsort(-own[:, 2])]  # the nearest first, as they hide most of the rest
+        for atoms in np.array_split(own, 1 + len(own) * len(x) // _SAMPLES_AT_ONCE):
+            middles = atoms[:, :2].round().astype(int) @ np.array([1, pixels])
+            places = (middles[:, None] + (x + pixels * y)).ravel()
+            heights = (atoms[:, 2:] + size * normals[:, 2]).ravel()
+            front = np.flatnonzero(heights > depth[places])
+            np.maximum.at(depth, places[front], heights[front])
+            front = front[heights[front] == depth[places[front]]]
+            image[places[front]] = shades[front % len(x)]
+    farthest = depth[np.isfinite(depth)].min()
+    far = (depth.max() - depth.clip(farthest)) / max(depth.max() - farthest, 4 * sizes.max())
+    image += (_FOG * far).astype(np.float32)[:, None] * (1 - image)
     return (255 * image).astype(np.uint8).reshape(pixels, pixels, 3)[::-1], pixels / (2 * scale)
