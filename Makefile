@@ -3,11 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOW := $(VENV)-lowest
 
-.PHONY: demo test lint lowest schema figures
+.PHONY: demo test lint lowest schema docs figures
 
-demo: $(VENV)/.plain  ## fit the shipped example
-	$(BIN)/texdebye example pbs-rod demo
-	$(BIN)/texdebye fit demo/job.yaml --out demo/fit
+demo: $(VENV)/.plain  ## find the model of a shipped, simulated pattern
+	$(BIN)/texdebye example powders demo/powders
+	$(BIN)/texdebye auto demo/powders/ZnO.cif demo/powders/pellet.xy \
+	  --instrument demo/powders/lab.instprm --geometry bragg-brentano --out demo/fit
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
@@ -33,9 +34,13 @@ lowest:  ## install with every dependency at its lower bound, and fit the exampl
 schema: $(VENV)/.plain  ## after a change to texdebye/job/schema/
 	$(BIN)/python -m texdebye.job.schema.whole > texdebye/job.schema.json
 
-figures: demo  ## the README's pictures
-	cp demo/fit/rod.png docs/images/fit.png
-	cp demo/fit/figures/pbs.pole-figures.png docs/images/pole-figures.png
+docs: $(VENV)/.dev  ## the manual as a site; a broken link or anchor is an error
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs \
+	  --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+figures: $(VENV)/.plain  ## the manual's pictures
+	$(BIN)/python docs/figures.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

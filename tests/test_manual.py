@@ -1,5 +1,7 @@
-"""The manual's examples run, its links lead somewhere, and it names every key and command."""
+"""The manual's examples run, its links lead somewhere, and it names every key and warning."""
 
+import ast
+import os
 import re
 import runpy
 import shlex
@@ -17,7 +19,7 @@ from texdebye.job.schema.whole import JobSpec
 from texdebye.refine.building.roles import GROUPS
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.name: page for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+PAGES = {page.name: page for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
 
 
 def text_of(page):
@@ -31,12 +33,18 @@ def blocks(page, section=""):
 
 
 def command(line):
+    if line.startswith("cd "):
+        return os.chdir(line[3:])
     outcome = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
     assert outcome.exit_code == 0, outcome.output
 
 
-def follow(page, section="", languages=("sh", "python", "yaml", "cif")):
-    """Do as a reader would. A block that opens with '# name' is saved under that name."""
+def follow(page, section="", languages=("sh", "python", "yaml", "cif"), search=""):
+    """Do as a reader would. A block that opens with '# name' is saved under that name.
+
+    Pictures have tests of their own, so fits draw none. `search` has further flags for auto.
+    """
+    flags = {"fit": " --no-report", "auto": f" --no-report {search}"}
     scope = {}
     for language, body in blocks(page, section):
         if language not in languages:
@@ -45,7 +53,7 @@ def follow(page, section="", languages=("sh", "python", "yaml", "cif")):
             Path(named[1]).write_text(body, encoding="utf-8")
         elif language == "sh":
             for line in body.splitlines():
-                command(line)
+                command(line + flags.get(line.split()[1], ""))
         elif language == "python":
             exec(body, scope)
     return scope
@@ -57,9 +65,17 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def test_the_readme():
-    follow("README.md")
-    Path("shown.yaml").write_text(dict(blocks("README.md"))["yaml"], encoding="utf-8")
-    assert texdebye.load_job("shown.yaml").spec == texdebye.load_job("demo/job.yaml").spec
+    follow("README.md", search="--time-limit 600")  # so that a busy machine finds the same
+    result = texdebye.load_result("pellet-auto")
+    assert not result.warnings
+    assert max(pulls(result, {"zno.diameter": 60, "zno.z_2_0": 1.3, "zno.z_4_0": 0.7}).values()) < 3
+
+
+def test_the_five_questions():
+    """Whole searches take a minute, so `make figures` checks their answers. These stop at once."""
+    follow("index.md", search="--time-limit 0.001")
+    assert len(list(Path().glob("*-auto/job.yaml"))) == 5
+    assert max(pulls(texdebye.fit("job.yaml"), {"ceria.diameter": 60}).values()) < 3
 
 
 def test_a_first_fit_and_its_results_in_python():
@@ -130,7 +146,7 @@ def test_every_key_group_command_and_public_name_is_documented():
     keys -= {"*", "amount"}
     assert "geometry" in keys
     assert not [key for key in keys | set(GROUPS) if f"`{key}`" not in text_of("reference.md")]
-    commands = text_of("reference.md") + text_of("series.md")
+    commands = text_of("reference.md") + text_of("series.md") + text_of("auto.md")
     for name, found in get_command(app).commands.items():
         assert f"`texdebye {name}" in commands
         flags = [
@@ -138,6 +154,25 @@ def test_every_key_group_command_and_public_name_is_documented():
         ]
         assert not [flag for flag in flags if flag not in commands]
     assert not [name for name in texdebye.__all__ if f"`{name}" not in text_of("python.md")]
+
+
+def test_every_warning_code_is_documented():
+    found = set()
+    for file in ROOT.glob("texdebye/**/*.py"):
+        for call in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(call, ast.Call) and call.args:
+                name = getattr(call.func, "id", None) or getattr(call.func, "attr", None)
+                code = getattr(call.args[0], "value", None)
+                if name in ("Notice", "notice", "note", "warn") and isinstance(code, str):
+                    found.add(code)
+    assert found > {"undetermined", "overlap", "q-unit", "mean-u"}
+    pages = "".join(map(text_of, ["troubleshooting.md", "formats.md", "structures.md"]))
+    assert not " ".join(code for code in sorted(found) if f"`{code}`" not in pages)
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"\nversion: {texdebye.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert re.search(r"^## (.*)", text_of("CHANGELOG.md"), re.M)[1] == texdebye.__version__
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))

@@ -39,8 +39,8 @@ def fit_series(
 ) -> Series:
     """Fit a job to each pattern, and write series.csv, series.html and each result into `out`.
 
-    `patterns` lists files, folders, wildcards, `Pattern`s, or (x, y) or (x, y, sigma) arrays in
-    Å, 1/Å or degrees. They take the place of the job's `dataset`. Fits are independent and run
+    `patterns` lists files, folders, wildcards, read patterns, or (x, y) or (x, y, sigma) arrays
+    in Å, 1/Å or degrees. They take the place of the job's `dataset`. Fits are independent and run
     on `workers` local processes (default: one a core) or through the Dask `scheduler` at an
     address; if `sequential`, each starts from the last good one. Those that `out` already holds
     are not repeated.

@@ -1,1 +1,1 @@
-"""The far pairs of a large crystal, summed by reflection. docs/conventions.md derives it."""
+"""The far pairs of a large crystal, summed by reflection. docs/sizes.md derives it."""
