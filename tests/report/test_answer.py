@@ -16,6 +16,7 @@ from texdebye.report.cautions import cautions, ranked
 from texdebye.report.page import page
 from texdebye.report.tables import size_rows
 from texdebye.report.terminal import print_result
+from texdebye.results.search import Rival, SearchResult
 
 MEASURED = {"zno.diameter": {"volume_mean": {"value": 14.23, "stderr": 0.11}}}
 
@@ -120,6 +121,19 @@ def test_a_failure_comes_first_and_in_place_of_any_size(code):
         assert not any(words in shown for words in ("at least", "14.23", "mean by volume"))
     assert '<tr class="open"><td>d.scale' in text
     assert ("misses much" in found.agreement) == (code == "poor-fit")
+
+
+def test_what_a_search_adds_to_the_answer():
+    rival = Rival(model="plates", rw=0.1, delta_bic=-1, values={}, decider="more")
+    lists = {"steps": [], "rivals": [rival], "foreign_peaks": []}
+    search = SearchResult(
+        explained=True, unexplained=0, model="", complete=True, binned=1, least_size=820, **lists
+    )
+    summary = sector_fit().summary
+    gold = summary.phases["gold"].model_copy(update={"shape_kind": "bulk", "shape": None})
+    summary = changed(summary, phases={"gold": gold}, search=search, warnings=[])
+    assert findings(summary, "gold")["size"] == ("over about 820 Å", "lower bound", True)
+    assert cautions(summary) == ["About as good a model: plates."]
 
 
 def test_values_that_are_not_final_look_it():

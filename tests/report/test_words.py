@@ -99,4 +99,4 @@ def test_the_manual_names_every_field_of_a_result():
     fields = {
         name for record in (schema, *schema["$defs"].values()) for name in record["properties"]
     }
-    assert not fields - named
+    assert sorted(fields - named) == []

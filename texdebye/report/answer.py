@@ -100,6 +100,8 @@ def _findings(summary: Summary, name: str) -> Iterator[Finding]:
     phase = summary.phases[name]
     if phase.fraction and len(summary.phases) > 1:
         yield _fraction(summary, phase.fraction, name)
+    if phase.shape_kind == "bulk" and summary.search and summary.search.least_size:
+        yield Finding("size", f"over about {bound(summary.search.least_size)}", "lower bound")
     for key in phase.shape.dimensions if phase.shape else ():
         yield size_finding(summary, name, key)
     for key, parameter in _own(summary, name, "spread").items():

@@ -25,7 +25,7 @@ _BRIEFS = {
     "at-limit": "The fit was held back at the limit of what can be modelled.",
     "geometry-needed": "The sample seems textured, which is left out until a geometry is given.",
     "negative-density": "No sample can have this texture: its density is negative in places.",
-    "resolution-refined": "The instrument alone could broaden the lines so: measure a standard.",
+    "resolution-refined": "The lines may be as sharp as the instrument: a size needs a standard.",
     "resolution-unknown": "With no resolution given, all broadening is put down to the sample.",
     "size-lower-bound": "For all that the data show, {} could be endless.",
     "undetermined": "The data do not determine {}.",

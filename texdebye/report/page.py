@@ -70,6 +70,7 @@ def templates() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # a template is used once, and takes longer to compile than to fill
     )
     environment.globals["with_error"] = with_error
     environment.globals["search_grids"] = search_grids
