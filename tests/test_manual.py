@@ -140,6 +140,14 @@ def test_a_series(monkeypatch):
     assert scope["a"] == pytest.approx(3.243, abs=0.002)
 
 
+def test_whole_jobs_are_valid():
+    jobs = [body for page in PAGES for _, body in blocks(page) if re.search("^phases:", body, re.M)]
+    assert len(jobs) >= 5
+    for body in jobs:
+        Path("job.yaml").write_text(body, encoding="utf-8")
+        assert texdebye.load_job("job.yaml").spec.refine
+
+
 def test_every_key_group_command_and_public_name_is_documented():
     whole = JobSpec.model_json_schema()
     keys = {key for part in [whole, *whole["$defs"].values()] for key in part.get("properties", ())}
