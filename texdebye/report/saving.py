@@ -32,16 +32,13 @@ def save_result(
     """Write the numbers and, with `report`, the pictures, exports and report.html.
 
     If only the report fails, the rest is saved and a `TexdebyeWarning` says why.
-    A `painter` draws while the numbers are prepared.
+    A `painter` draws in place of this process.
     """
     folder, summary = Path(folder), result.summary
     for name in result.curves:
         check_ours(folder / f"{name}.dat")
     if summary.search:
         check_job_is_ours(folder)
-    if report and painter:
-        painter.begin(result)
-        release_freed_memory()  # the painter needs it now
     numbers = number_files(result, lambda file: seen_from(folder, file))
     drawn: dict[str, bytes] = {}
     problems: list[str] = []
@@ -87,6 +84,9 @@ def _add_report(
     result: FitRecord, files: dict[str, bytes], problems: list[str], painter: Painter | None = None
 ) -> None:
     """Each part that fails is noted in `problems`, and the others go on."""
+    if painter:
+        painter.begin(result)
+        release_freed_memory()  # the painter needs it now
     with attempt("the exports", problems):
         files |= encoded(export_files(result))
     # The page names what is missing, so it is made again if the painter could not know of it.
