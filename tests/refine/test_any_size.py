@@ -76,3 +76,30 @@ def test_fringes_settle_a_size_only_if_the_data_show_them(spread):
     found = {name: second.parameters[name].value for name in ("p.diameter", "p.length")}
     assert max(pulls(first, found).values()) < 1
     assert np.allclose(list(found.values()), [30, 52], rtol=0.15 if spread else 0.002)
+
+
+def test_no_strain_is_an_upper_bound_and_not_undetermined():
+    found = [
+        texdebye.fit(
+            job(
+                sphere(200),
+                measured(sphere(200), 0.005, seed, **COUNTS),
+                ["scale", "size", "strain"],
+            )
+        )
+        for seed in range(4)
+    ]
+    strains = [result.parameters["p.strain"] for result in found]
+    assert min(strain.value for strain in strains) < 5e-5
+    assert all(1e-4 < strain.stderr < 1e-3 for strain in strains if strain.value < 5e-5)
+    assert not any("undetermined" in codes(result) for result in found)
+
+
+def test_a_high_background_does_not_hide_a_wrong_structure():
+    data = measured(sphere(100), 0.002, **COUNTS)
+    x, y, sigma = data["data"]
+    data |= {"data": (x, y + 3 * y.max(), sigma), "background": {"chebyshev": 1}}
+    result = texdebye.fit(
+        job(sphere(100) | {"structure": zincite()}, data, ["scale", "background"])
+    )
+    assert result.datasets["d"].rw < 0.1 and "poor-fit" in codes(result)

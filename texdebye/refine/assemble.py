@@ -25,7 +25,7 @@ from texdebye.refine.phase_results import derive, phase_result, refined_structur
 from texdebye.refine.planes import marks
 from texdebye.refine.problem import Problem
 from texdebye.refine.refined_job import refined_settings, written_text
-from texdebye.refine.selection import CLEAR_EVIDENCE, evidence, score
+from texdebye.refine.selection import CLEAR_EVIDENCE, evidence, score, unexplained_share
 from texdebye.refine.texture_notices import symmetry_notices
 from texdebye.refine.texture_results import texture_result
 from texdebye.refine.uncertainty import Uncertainty, durbin_watson
@@ -217,6 +217,7 @@ def _dataset_result(problem: Problem, dataset: BuiltDataset, values: Values) -> 
         points=dataset.points,
         independent_points=round(dataset.points / dataset.oversampling, 1),
         durbin_watson=durbin_watson(residual, dataset.oversampling),
+        unexplained=round(unexplained_share(dataset, problem.curve(dataset, values)), 4),
         kind=dataset.model.kind,
         weights=dataset.weights,
         settings=dataset.settings,

@@ -25,6 +25,7 @@ _FAR = {
 }  # in spans
 _TOO_PRECISE = 2e-3  # relative error of a size, from a model that misses the data
 _MOST_NAMED = 24  # in a message; the warning's `parameters` has them all
+_POOR_SHARE = 0.6  # of the peaks, left unexplained
 _FAR_SIZE = 4.0
 _FAR_U = 0.15  # Å²
 _HELP = {
@@ -146,7 +147,8 @@ def _locked_sizes(problem: Problem, values: Values, uncertainty: Uncertainty) ->
 
 def is_poor(result: DatasetResult) -> bool:
     """A large misfit that is not just noise."""
-    return result.rw > POOR_RW and runs_together(result.durbin_watson, result.independent_points)
+    large = result.rw > POOR_RW or (result.unexplained or 0) > _POOR_SHARE
+    return large and runs_together(result.durbin_watson, result.independent_points)
 
 
 def _undetermined(problem: Problem, uncertainty: Uncertainty) -> Notice:

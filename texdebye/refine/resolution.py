@@ -21,7 +21,7 @@ _QBROAD_AS_STRAIN = 0.0025  # a qbroad of 0.02 1/Å, at a u of 0.008 Å²
 _TUBE_FWHM, _NEUTRON_FWHM = 0.08, 0.3  # degrees
 _OTHER_FWHM = {"electron": 0.1}  # 1/Å
 _DETECTOR_FWHM = 0.015  # 1/Å
-_NO_STRAIN = 1e-5
+_NO_STRAIN = 5e-5
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from texdebye.refine.problem import Problem
 from texdebye.refine.uncertainty import durbin_watson
 
 CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
+_LEAST_SIGNAL = 8.0  # in σ of χ²
 _FEWEST_POINTS = 30.0
 _CHANCE = 7.0  # over √n: 3.5 σ of the Durbin–Watson statistic of noise
 
@@ -100,3 +101,23 @@ def independent_points(dataset: BuiltDataset, residual: Array) -> float:
 def overall_rw(problem: Problem, values: Values) -> float:
     misfit = sum(chi_square(d, problem.curve(d, values)) for d in problem.datasets)
     return float(np.sqrt(misfit / sum(chi_square(d, np.zeros(1)) for d in problem.datasets)))
+
+
+def unexplained_share(dataset: BuiltDataset, curve: Array) -> float:
+    """The r.m.s. misfit over that of the peaks, both beyond the noise: 0 at best, 1 at worst."""
+    present = np.isfinite(dataset.sigma)
+    residual = (dataset.observed - curve) / dataset.sigma
+    signal = (dataset.observed - dataset.model.offset) / dataset.sigma
+    if dataset.model.backgrounds:
+        basis = dataset.model.backgrounds.values()
+        for row, sigma in enumerate(dataset.sigma):
+            own = np.array([np.broadcast_to(b, curve.shape)[row] / sigma for b in basis], float).T
+            signal[row] -= own @ np.linalg.lstsq(own, signal[row])[0]
+    misfit, total = (residual**2).sum(), (signal**2).sum()
+    # Noise is what differs between independent neighbours. In G(r) so does much of any misfit.
+    noise = misfit * min(durbin_watson(residual, dataset.oversampling) / 2, 1)
+    noise *= dataset.model.kind != "gr"
+    points = present.sum() / dataset.oversampling
+    if total - misfit < _LEAST_SIGNAL * np.sqrt(2 / points) * misfit:
+        return 1.0
+    return float(np.sqrt(min((misfit - noise) / (total - noise), 1)))

@@ -15,6 +15,8 @@ _LOOSE = 0.5  # spans: an error past which a value is of no use
 _LOOSE_TEXTURE = 0.3  # the same, which is an r.m.s. axis density of 0.3 times random
 _SINGULAR = 1e-6  # below this, a singular value is the error of a numerical derivative
 _SMALLEST = 10.0  # Å: a size below this is no bound worth the name
+_SQUARED = ("strain", "spread", "spread_diameter", "spread_length", "qdamp", "qbroad")
+_OFF_ZERO = 1e-3  # spans: where the slope of one of those is taken, at least
 _BAND = 5.0  # the σ, in cosine modes, over which the noise's spectrum is averaged
 
 
@@ -99,9 +101,19 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     """
     problem = objective.problem
     spans = np.array([problem.span(name, values) for name in objective.free])
-    # Of a size, it is the inverse that has a range.
-    is_size = [problem.table.entries[name].role.group == "size" for name in objective.free]
-    ranges = spans * np.where(is_size, np.maximum(spans / _SMALLEST, 1), 1)
+    groups = [problem.table.entries[name].role.group for name in objective.free]
+    squared = np.array([name.split(".")[-1] in _SQUARED for name in objective.free])
+    x = np.array([values[name] for name in objective.free])
+    x = np.where(squared, np.maximum(x, _OFF_ZERO * spans), x)
+    found, values = (
+        values,
+        objective.problem.ties.apply(
+            {**values, **dict(zip(objective.free, x.tolist(), strict=True))}
+        ),
+    )
+    # Of a size, it is the inverse that has a range; of a strain, the square.
+    ranges = spans * np.where(np.equal(groups, "size"), np.maximum(spans / _SMALLEST, 1), 1)
+    ranges[squared] *= np.maximum(spans[squared] / x[squared], 1)
     blocks = objective.data_jacobians(values, central=True)
     held = [objective.penalty_jacobian(p, values) for p in objective.penalties if not p.barrier]
     jacobian = np.concatenate([*blocks, *held])
@@ -116,7 +128,7 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     *bases, restrained = np.split(left, np.cumsum([len(block) for block in blocks]))
     scatter = restrained.T @ restrained
     for dataset, basis, residual in zip(
-        problem.datasets, bases, objective.data_residuals(values), strict=True
+        problem.datasets, bases, objective.data_residuals(found), strict=True
     ):
         by_sector = residual.reshape(dataset.observed.shape)
         if (
@@ -131,9 +143,11 @@ def estimate(objective: Objective, values: Values) -> Uncertainty:
     prior = _IGNORANCE**-2
     inverse = right.T / (strengths**2 + prior)
     middle = scatter * np.outer(strengths, strengths) + prior * np.eye(len(spans))
-    return Uncertainty(
-        objective, values, inverse @ middle @ inverse.T * np.outer(ranges, ranges), spans
-    )
+    covariance = inverse @ middle @ inverse.T * np.outer(ranges, ranges)
+    # Near 0 such a parameter has no slope, and its error is the root of its square's.
+    errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    shrink = np.where(squared, np.minimum(np.sqrt(2 * abs(x) / errors), 1), 1)
+    return Uncertainty(objective, found, covariance * np.outer(shrink, shrink), spans)
 
 
 def _coloured_scatter(basis: Array, residual: Array, present: float) -> Array:

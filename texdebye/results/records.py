@@ -48,6 +48,7 @@ class DatasetResult(Record):
     points: int
     independent_points: float
     durbin_watson: float
+    unexplained: float | None = None  # the misfit over the peaks, which no background flatters
     kind: str
     weights: str  # 'file', 'counts' or 'equal'
     settings: dict[str, str]  # what was used, and whether the file or a default gave it

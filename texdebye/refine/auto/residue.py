@@ -8,38 +8,20 @@ from texdebye.models.numerics.arrays import Array
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import started
 from texdebye.refine.building.datasets import BuiltDataset
+from texdebye.refine.selection import unexplained_share
 from texdebye.refine.starter.foreign import spoiled, without
 from texdebye.refine.starter.matching import SLACK
 from texdebye.refine.starter.peaks import Peak, smoothed
 from texdebye.refine.starter.survey import mean_row
-from texdebye.refine.uncertainty import durbin_watson
 
 _ACCOUNTED = 0.25  # of a peak's rise: a model that gives less does not have that peak
 _WIDEST = 2.0  # times the sample's peaks; a wider hump is left to the background
 _LEAST = 0.01  # of χ²: a foreign peak that adds less does no harm
 _FAINT = 1e-3  # a line's strength
-_LEAST_SIGNAL = 8.0  # in σ of χ²
 
 
 def unexplained(search: Search) -> float:
-    """The r.m.s. misfit over that of the peaks, both beyond the noise: 0 at best, 1 at worst."""
-    dataset, curve = _curve(search)
-    present = np.isfinite(dataset.sigma)
-    residual = (dataset.observed - curve) / dataset.sigma
-    signal = (dataset.observed - dataset.model.offset) / dataset.sigma
-    if dataset.model.backgrounds:
-        basis = dataset.model.backgrounds.values()
-        for row, sigma in enumerate(dataset.sigma):
-            own = np.array([np.broadcast_to(b, curve.shape)[row] / sigma for b in basis], float).T
-            signal[row] -= own @ np.linalg.lstsq(own, signal[row])[0]
-    misfit, total = (residual**2).sum(), (signal**2).sum()
-    # Noise is what differs between independent neighbours. In G(r) so does much of any misfit.
-    noise = misfit * min(durbin_watson(residual, dataset.oversampling) / 2, 1)
-    noise *= dataset.model.kind != "gr"
-    points = present.sum() / dataset.oversampling
-    if total - misfit < _LEAST_SIGNAL * np.sqrt(2 / points) * misfit:
-        return 1.0
-    return float(np.sqrt(min((misfit - noise) / (total - noise), 1)))
+    return unexplained_share(*_curve(search))
 
 
 def leave_out_foreign_peaks(search: Search) -> None:
