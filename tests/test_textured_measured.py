@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from samples import codes
-from texdebye.refine.starter_rows import mirror_line
 from textured_jobs import write_job
 
 import texdebye
+from texdebye.refine.starter.rows import mirror_line
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_a_strained_wire_of_niti(fit):
 
 
 def test_the_titanium_image(fit, shared):
-    result, value = fit("titanium", ("7.1]", "6.1]"), ("order: 8", "order: 6"))
+    result, value = fit("titanium", ("7.1]", "6.1]"))
     cells = [value[name] for name in ("alpha.a", "alpha.c", "beta.a")]
     assert cells == approx([2.950, 4.726, 3.2846], abs=0.003)  # from whole rings
     folder = shared / "measured" / "titanium_image"

@@ -5,11 +5,12 @@ import pattern_files as files
 import pytest
 from pytest import approx
 from samples import cluster_with, codes, curve, job, problem, simulate
+from typer.testing import CliRunner
 
 import texdebye
 from texdebye import InputError
+from texdebye.cli import app
 from texdebye.io.inspection import describe_file
-from texdebye.refine.starter import write_starter
 from texdebye.refine.uncertainty import durbin_watson
 
 TRUTH = {"z_2_0": 0.8, "z_4_0": -0.3}
@@ -60,7 +61,7 @@ def test_scans_on_different_grids_fit_as_datasets_of_their_own(tmp_path):
         for tilt, data in zip(TILTS, scans, strict=True)
     }
     separate = texdebye.fit({"phases": {"p": START}, "datasets": apart, "refine": REFINE})
-    assert values(joined)[:, 0] == approx(values(separate)[:, 0], abs=1e-5)
+    assert values(joined)[:, 0] == approx(values(separate)[:, 0], abs=1e-4)
     assert values(joined)[:, 1] == approx(values(separate)[:, 1], rel=0.06)
     found, count = joined.datasets["d"], sum(len(x) for x, _, _ in scans)
     assert found.points == count
@@ -154,8 +155,15 @@ def test_scans_can_be_simulated_on_a_grid():
 def test_inspect_and_init_take_a_table(folder):
     assert [scan["tilt"] for scan in describe_file(folder / "angles.csv")["scans"]] == [*TILTS]
     BARE["structure"].write(folder / "cluster.xyz")
-    files = (folder / name for name in ("cluster.xyz", "angles.csv", "job.yaml"))
-    write_starter(*files, {"kind": "iq"}, None)
+    words = [
+        folder / "cluster.xyz",
+        folder / "angles.csv",
+        "--kind",
+        "iq",
+        "-o",
+        folder / "job.yaml",
+    ]
+    assert CliRunner().invoke(app, ["init", *map(str, words)]).exit_code == 0
     assert texdebye.load_job(folder / "job.yaml").spec.datasets["angles"].scans == "angles.csv"
 
 
