@@ -2,12 +2,14 @@
 
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from texdebye import progress
+from texdebye.cli import process
 from texdebye.cli.console import NOT_CONVERGED, command, console, showing_progress
 from texdebye.cli.files import (
     Block,
@@ -88,7 +90,7 @@ def auto(
     time_limit: Annotated[
         float,
         typer.Option(min=0.001, metavar="SECONDS", help="When the search stops at the latest."),
-    ] = 50.0,
+    ] = 40.0,
     threads: Threads = None,
     report: Annotated[bool, typer.Option(help="Draw the figures and report.html.")] = True,
 ) -> None:
@@ -96,24 +98,29 @@ def auto(
     structures, data, answers = _request(locals())
     folder = out or Path(f"{data.name.split('.')[0]}-auto")
 
-    from texdebye.models.numerics.compute import set_threads
-    from texdebye.refine.auto.conclusion import find_model
-    from texdebye.refine.starter.sources import read_sources
-    from texdebye.report.saving import save_result
-    from texdebye.report.terminal import print_result
-    from texdebye.results.folder import check_job_is_ours, check_output
+    from texdebye.models.numerics.compute import set_threads, thread_count
 
     set_threads(threads)
-    sources = read_sources(structures, data, answers, typer.prompt if sys.stdin.isatty() else None)
-    check_output(folder, [sources.name], sources.inputs.paths)
-    check_job_is_ours(folder)
-    with showing_progress():
-        try:
-            result = find_model(sources, time_limit)
-        except FitInterrupted as interruption:
-            result, report = interruption.result, False
-        progress.report("Writing the results", 1.0)
-        save_result(result, folder, report=report)
+    with process.painter(thread_count() if report else 1) as painter:
+        with process.loading():
+            process.load_libraries()
+
+            from texdebye.refine.auto.conclusion import find_model
+            from texdebye.refine.starter.sources import read_sources
+            from texdebye.report.saving import save_result
+            from texdebye.report.terminal import print_result
+            from texdebye.results.folder import check_job_is_ours, check_output
+
+        sources = read_sources(structures, data, answers, _asker())
+        check_output(folder, [sources.name], sources.inputs.paths)
+        check_job_is_ours(folder)
+        with showing_progress():
+            try:
+                result = find_model(sources, time_limit)
+            except FitInterrupted as interruption:
+                result, report = interruption.result, False
+            progress.report("Writing the results", 1.0)
+            save_result(result, folder, report, painter)
     print_result(console(), result.summary)
     written = folder / ("report.html" if report else "result.json")
     typer.echo(f"\nWrote {written}, and {folder / 'job.yaml'} to edit and fit again")
@@ -154,8 +161,12 @@ def init(
 
     from texdebye.refine.starter.first_job import write_first_job
 
-    write_first_job(structures, data, out, answers, typer.prompt if sys.stdin.isatty() else None)
+    write_first_job(structures, data, out, answers, _asker())
     typer.echo(f"Wrote {out}. Read it, then run: texdebye fit {out}")
+
+
+def _asker() -> Callable[[str], str] | None:
+    return typer.prompt if sys.stdin.isatty() else None
 
 
 def _request(arguments: dict[str, Any]) -> tuple[list[Path], Path, dict[str, Any]]:

@@ -31,6 +31,9 @@ class Change:
     starts: Values = field(default_factory=dict)  # beside the values of the best model
     forget: Callable[[str], bool] = lambda _: False  # those of them that no longer apply
     share: float = np.inf  # the most that it may leave of the whole χ²
+    # It claims nothing of the sample. Where a misfit remains that is not noise, leaving it out does
+    # more harm than having it, so its parameters cost half.
+    harmless: bool = False
 
     @property
     def is_simpler(self) -> bool:
@@ -44,17 +47,23 @@ class Change:
         if trial.absurd.keys() - best.absurd.keys() or trial.misfit > self.share * best.misfit:
             return -np.inf
         margin = trial.gain_over(best) - self.hurdle
-        before, after = best.systematic, trial.systematic
+        if self.harmless and best.systematic:
+            points = min(trial, best, key=lambda fit: fit.misfit).score.effective_points.sum()
+            margin += (trial.score.parameters - best.score.parameters) * float(np.log(points)) / 2
+        if not (trial.systematic and best.systematic):
+            return margin
+        noise = min(fit.misfit - fit.systematic for fit in (best, trial))
+        before, after = best.misfit - noise, trial.misfit - noise
         if self.is_simpler:
             return max(margin, 1.0) if after < before / self.leaves else margin
-        return -np.inf if 0 < before < after / self.leaves else margin
+        return -np.inf if before < after / self.leaves else margin
 
     def reason(self, trial: Trial, best: Trial, kept: bool) -> str:
         gain = trial.gain_over(best)
         if kept and self.is_simpler:
             return "fits as well" if gain > self.hurdle else "the other gains too little to trust"
         if kept:
-            return "the data call for it"
+            return "the data call for it" if gain > self.hurdle else "helps, and claims nothing"
         if new := trial.absurd.keys() - best.absurd.keys():
             return trial.absurd[min(new)]
         if self.margin(trial, best) > 0:

@@ -14,7 +14,7 @@ from texdebye.refine.assemble import Findings, assemble
 from texdebye.refine.auto.clock import Clock, OutOfTimeError
 from texdebye.refine.auto.course import UNEXPLAINED, begin, explore
 from texdebye.refine.auto.notices import foreign_peaks, least_size, search_notices
-from texdebye.refine.auto.residue import unexplained
+from texdebye.refine.auto.residue import unexplained_in_all
 from texdebye.refine.auto.rivals import rivals
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import started
@@ -29,7 +29,7 @@ from texdebye.refine.starter.text import commented_job
 from texdebye.results.records import FitRecord
 from texdebye.results.search import JOB_HEADING, SearchResult
 
-TIME_LIMIT = 50.0  # seconds of searching
+TIME_LIMIT = 40.0  # seconds of searching
 
 
 @plain_blas()
@@ -47,7 +47,7 @@ def find_model(sources: Sources, time_limit: float = TIME_LIMIT) -> FitRecord:
             notices.append(Notice("search-incomplete", f"{message} Raise --time-limit."))
         except KeyboardInterrupt:
             interrupted = True
-    left = unexplained(search)
+    left = unexplained_in_all(search)
     model, values = _final_model(search, left <= UNEXPLAINED)
     job = _job(search, model, values)
     inputs = sources.inputs_of(list(model.phases))
@@ -68,7 +68,7 @@ def find_model(sources: Sources, time_limit: float = TIME_LIMIT) -> FitRecord:
         binned=round(len(sources.pattern.x) / len(search.fitter.sources.pattern.x)),
         steps=search.steps,
         rivals=rivals(search) if left <= UNEXPLAINED else [],
-        foreign_peaks=foreign_peaks(search),
+        foreign_peaks=foreign_peaks(search) if left <= UNEXPLAINED else [],
         least_size=least_size(search) if left <= UNEXPLAINED else None,
     )
     notices = [*search_notices(search, found), *notices, *record.warnings]
@@ -91,11 +91,12 @@ def _final_model(search: Search, explained: bool) -> tuple[Model, dict[str, floa
             for name, phase in model.phases.items()
         }
         bare = replace(model, phases=plain, free=frozenset(["held"]), sample_symmetry=AXIAL)
+        bare = replace(bare, range=search.guess.survey.range, exclude=())
         stated = {n: v for n, v in search.guess.values.items() if n.startswith(f"{sources.name}.")}
         return as_bulk(sources, search.guess.survey, bare, stated)
     if not sources.has_geometry:
         for name in model.phases:
-            model = model.with_phase(name, order=0)
+            model = model.untextured(name)
     if not model.textured and not any("macrostrain" in p.free for p in model.phases.values()):
         model = model.freeing(None, [], ["azimuth_zero"])
     return model, values
@@ -127,7 +128,7 @@ def _job(search: Search, model: Model, values: dict[str, float]) -> Job:
             "strain": "r.m.s. microstrain",
             "delta2": "correlated motion",
             "faults": "chances at each layer",
-            "texture": "the order that the data support",
+            "texture": "fits as well as harmonics do" if phase.fibre else "as the data support it",
         }
         comments |= {(name, key): words for key, words in own.items()}
     # Objects are saved under these names; see `refined_settings`.

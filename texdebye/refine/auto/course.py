@@ -36,7 +36,7 @@ def begin(sources: Sources, clock: Clock) -> Search:
     model = replace(model, phases={name: model.phases[name] for name in shown})
     fitter = Fitter(binned(sources, points_a_bin(sources, guess)), clock)
     progress.report("Fitting the first model", 0.02)
-    first = fitter.fit(model, guess.values, True, lambda _: 0.0)
+    first = fitter.fit(model, guess.values, True)
     search = Search(sources, guess, Screen(fitter, first), list(guess.survey.foreign))
     search.trials[""] = first
     search.note_start(model_words(model, first.values), "the first guess")
@@ -99,8 +99,10 @@ def _add(search: Search) -> None:
         texture.raise_orders(search)
     shapes.bulk_or_particles(search)
     texture.change_symmetry(search)
-    for key in ("u-by-element", "delta2", "delta1"):
-        sample.add(search, key)
+    texture.try_fibres(search)
+    sample.add(search, "u-by-element")
+    sample.add(search, "delta2")
+    sample.change_motion(search)
     instrument.shifts(search)
     instrument.thin_film(search)
     instrument.monochromator(search)

@@ -6,7 +6,7 @@ from math import asin, degrees
 import numpy as np
 
 from texdebye.models.measurement.spectra import is_tube_line
-from texdebye.refine.auto.change import Change
+from texdebye.refine.auto.change import ALIKE, ANY_LOSS, Change
 from texdebye.refine.auto.search import Search
 
 _DEGREES = (2, 6, 10, 14, 20)
@@ -14,6 +14,7 @@ _QMINS = (0.5, 0.8, 1.1, 1.5)  # 1/Å
 _REFLECTION = "bragg-brentano"
 _CLEAR = 6.0
 _ENOUGH_PEAKS = 7  # to tell a shift from the cell
+_NO_QBROAD = 0.005  # 1/Å
 _LARGE_U = 0.04  # Å²
 _GRAPHITE = 3.354  # Å between its layers
 
@@ -31,16 +32,14 @@ def shifts(search: Search) -> None:
 
 
 def background(search: Search) -> None:
-    while (degree := search.model.background) is not None:
-        higher = [d for d in _DEGREES if d > degree][:1]
-        changes = [
-            Change(f"background of degree {d}", replace(search.model, background=d), 0.0)
-            for d in higher
-        ]
-        if not search.attempt(*changes):
-            break
     if search.sources.has_rows:
         _free(search, "separate", "a background for each row", _CLEAR)
+    for degree in _DEGREES:
+        if search.model.background is not None and degree > search.model.background:
+            model = replace(search.model, background=degree)
+            words = f"background of degree {degree}"
+            if not search.attempt(Change(words, model, 0.0, harmless=True)):
+                break
 
 
 def line_shape(search: Search) -> None:
@@ -51,14 +50,19 @@ def line_shape(search: Search) -> None:
     is_bulk = all(phase.shape == "bulk" for phase in search.model.phases.values())
     if sources.kind == "gr" and is_bulk and "instrument" not in sources.dataset:
         _free(search, "qbroad", "qbroad")
+    if "qbroad" in free and search.best.values[f"{sources.name}.qbroad"] < _NO_QBROAD:
+        search.attempt(Change("no qbroad", search.model.freeing(None, [], ["qbroad"]), ANY_LOSS))
 
 
 def thin_film(search: Search) -> None:
     given = search.sources.dataset
     is_flat = search.sources.kind == "two-theta" and given.get("geometry") == _REFLECTION
-    if is_flat and "absorption" not in given:
+    if is_flat and "thin-film" in search.model.free:
+        model = search.model.freeing(None, [], ["thin-film"])
+        search.attempt(Change("the intensities of a thick sample", model, _CLEAR))
+    elif is_flat and "absorption" not in given:
         # Taken for a thick sample, a film seems to have a large u.
-        odd = any(u > _LARGE_U for name, u in search.best.values.items() if ".u_iso." in name)
+        odd = all(u > _LARGE_U for name, u in search.best.values.items() if ".u_iso." in name)
         _free(search, "thin-film", "the intensities of a thin film", -_CLEAR if odd else _CLEAR)
 
 
@@ -66,9 +70,11 @@ def monochromator(search: Search) -> None:
     """Many laboratories have one of graphite, which shifts the intensities with angle."""
     sources, wavelength = search.sources, search.guess.survey.wavelength
     stated = sources.dataset.keys() & {"polarisation", "instrument"} or sources.has_rows
-    if sources.kind != "two-theta" or stated or search.model.monochromator or not wavelength:
+    if sources.kind != "two-theta" or stated or not wavelength:
         return
-    if is_tube_line(wavelength) and sources.dataset.get("radiation", "xray") == "xray":
+    if search.model.monochromator:
+        search.attempt(Change("no monochromator", replace(search.model, monochromator=None), 0.0))
+    elif is_tube_line(wavelength) and sources.dataset.get("radiation", "xray") == "xray":
         angle = round(2 * degrees(asin(wavelength / (2 * _GRAPHITE))), 1)
         model = replace(search.model, monochromator=angle)
         search.attempt(Change("the polarisation of a graphite monochromator", model, _CLEAR / 2))
@@ -77,8 +83,15 @@ def monochromator(search: Search) -> None:
 def transform_start(search: Search) -> None:
     """Where nothing states the qmin of G(r), it shows in the baseline."""
     sources = search.sources
-    if sources.kind == "gr" and sources.pattern.qmin is None and "qmin" not in sources.dataset:
-        search.attempt(*(Change(f"qmin {q}", replace(search.model, qmin=q), 0.0) for q in _QMINS))
+    if sources.kind != "gr" or sources.pattern.qmin is not None or "qmin" in sources.dataset:
+        return
+
+    def attempt(*starts: float) -> bool:
+        models = (replace(search.model, qmin=round(q, 1)) for q in starts if q > 0.05)
+        return search.attempt(*(Change(f"qmin {m.qmin}", m, ALIKE) for m in models))
+
+    if attempt(*_QMINS) and (found := search.model.qmin):
+        attempt(found - 0.1, found + 0.1)
 
 
 def _free(
@@ -86,4 +99,4 @@ def _free(
 ) -> None:
     if key not in search.model.free and key not in search.sources.dataset:
         model = search.model.freeing(None, [key])
-        search.attempt(Change(words, model, hurdle, leaves))
+        search.attempt(Change(words, model, hurdle, leaves, harmless=not hurdle))

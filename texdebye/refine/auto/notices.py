@@ -45,6 +45,13 @@ def least_size(search: Search) -> float | None:
 
 def search_notices(search: Search, found: SearchResult) -> Iterator[Notice]:
     sources, model = search.sources, search.model
+    if model.textured and not sources.has_geometry:
+        yield Notice(
+            "geometry-needed",
+            f"{sources.name}: texture would help (Rw {search.best.rw:.3g} in the search), but its "
+            "effect depends on the geometry, and none is given. Add --geometry bragg-brentano, "
+            "debye-scherrer or flat-plate. Until then it is left out, which may bias every value.",
+        )
     if not found.explained:
         yield Notice(
             "not-explained",
@@ -61,13 +68,6 @@ def search_notices(search: Search, found: SearchResult) -> Iterator[Notice]:
             "foreign-peaks",
             f"{sources.name}: peaks that belong to no phase are left out, at {listed(places)}. "
             "If they are the sample's, add the structure that they are from.",
-        )
-    if model.textured and not sources.has_geometry:
-        yield Notice(
-            "geometry-needed",
-            f"{sources.name}: texture would help (Rw {search.best.rw:.3g} in the search), but its "
-            "effect depends on the geometry, and none is given. Add --geometry bragg-brentano, "
-            "debye-scherrer or flat-plate. Until then it is left out, which may bias every value.",
         )
     if absent := [name for name in sources.phases if name not in model.phases]:
         yield Notice("phase-absent", f"The data show no sign of {listed(absent)}: left out.")

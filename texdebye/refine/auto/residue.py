@@ -1,16 +1,18 @@
 """What the best model leaves: foreign peaks, and how much of the pattern it does not explain."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from texdebye.models.numerics.arrays import Array
 from texdebye.refine.auto.search import Search
-from texdebye.refine.auto.trials import started
+from texdebye.refine.auto.trials import Trial, started
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.selection import unexplained_share
 from texdebye.refine.starter.foreign import spoiled, without
 from texdebye.refine.starter.matching import SLACK
+from texdebye.refine.starter.model import Model
 from texdebye.refine.starter.peaks import Peak, smoothed
 from texdebye.refine.starter.survey import mean_row
 
@@ -18,10 +20,29 @@ _ACCOUNTED = 0.25  # of a peak's rise: a model that gives less does not have tha
 _WIDEST = 2.0  # times the sample's peaks; a wider hump is left to the background
 _LEAST = 0.01  # of χ²: a foreign peak that adds less does no harm
 _FAINT = 1e-3  # a line's strength
+_PLAIN_FIT, _MANY_LINES = 0.25, 5
 
 
-def unexplained(search: Search) -> float:
-    return unexplained_share(*_curve(search))
+def unexplained_in_all(search: Search) -> float:
+    """For the verdict: with no texture unless there is a geometry, and with what was left out.
+
+    Peaks as wide as the sample's count against the structure, unless it plainly fits the rest.
+    """
+    best, seen = search.best, search.guess.survey
+    if best.model.textured and not search.sources.has_geometry:
+        plain = reduce(Model.untextured, best.model.phases, best.model)
+        best = search.fitter.fit(plain, best.values, False)
+    left = unexplained(search, best)
+    own = [p for n in best.model.phases if n in seen.matches for p in seen.matches[n].peaks]
+    if not own or (left < _PLAIN_FIT and len(set(own) - set(search.foreign)) >= _MANY_LINES):
+        return left
+    width = np.median([peak.fwhm for peak in own if peak not in search.foreign] or [0])
+    areas = {peak: peak.height * peak.fwhm for peak in seen.peaks if peak.fwhm > width / 2}
+    return max(left, sum(areas.get(peak, 0) for peak in search.foreign) / sum(areas.values()))
+
+
+def unexplained(search: Search, trial: Trial | None = None) -> float:
+    return unexplained_share(*_curve(search, trial or search.best))
 
 
 def leave_out_foreign_peaks(search: Search) -> None:
@@ -29,7 +50,7 @@ def leave_out_foreign_peaks(search: Search) -> None:
     seen, model = search.guess.survey, search.model
     if search.sources.kind == "gr" or model.phases.keys() - seen.matches.keys():
         return
-    dataset, curve = _curve(search)
+    dataset, curve = _curve(search, search.best)
     x, trace = dataset.model.x, seen.trace
     observed, calculated = (
         mean_row(np.where(np.isfinite(dataset.sigma), rows, np.nan))
@@ -42,7 +63,9 @@ def leave_out_foreign_peaks(search: Search) -> None:
             for name in model.phases
         ]
     )
-    width = max((t.fwhm for n in model.phases if (t := seen.matches[n].typical())), default=0.0)
+    typicals = [peak for name in model.phases if (peak := seen.matches[name].typical())]
+    width = max((peak.fwhm for peak in typicals), default=0.0)
+    curvature = max((peak.height / peak.fwhm**2 for peak in typicals), default=0.0)
     fitted = [p for p in seen.peaks if abs(x - trace.x[p.index]).min() < 2 * np.median(np.diff(x))]
 
     def is_foreign(peak: Peak) -> bool:
@@ -52,12 +75,13 @@ def leave_out_foreign_peaks(search: Search) -> None:
             np.interp(places, x, smoothed(y, max(under.sum() / 10, 0.5))) @ [-0.5, 1, -0.5]
             for y in (observed, calculated)
         )
-        on_line = (abs(lines - peak.q) < peak.fwhm / 2 + SLACK * peak.q).any()
+        on_line = (abs(lines - peak.q) < max(peak.fwhm, width) / 2 + SLACK * peak.q).any()
+        is_spike = peak.fwhm < width / 4 and peak.height / peak.fwhm**2 > curvature  # no shoulder
         return bool(
             own_rise < _ACCOUNTED * seen_rise
             and seen_rise > peak.height / 3
             and peak.fwhm < _WIDEST * width
-            and not (on_line and peak.fwhm > width / 4)
+            and (is_spike or not on_line)
             and misfits[under].sum() > _LEAST * misfits.sum()
         )
 
@@ -74,7 +98,7 @@ def leave_out_foreign_peaks(search: Search) -> None:
     search.foreign += foreign
 
 
-def _curve(search: Search) -> tuple[BuiltDataset, Array]:
-    problem = search.fitter.problem(search.model, search.best.values)
+def _curve(search: Search, trial: Trial) -> tuple[BuiltDataset, Array]:
+    problem = search.fitter.problem(trial.model, trial.values)
     dataset = problem.datasets[0]
-    return dataset, problem.curve(dataset, started(problem, search.best.values))
+    return dataset, problem.curve(dataset, started(problem, trial.values))

@@ -25,14 +25,18 @@ _DECIDERS = {  # the first of these kinds in which two models differ decides
 
 
 def rivals(search: Search) -> list[Rival]:
-    """Those that lack a claim of the best model and make another, or that find another size."""
+    """Those with another claim; if it is a further one, it must fit better or move a size."""
     best = search.best
     own, found = _claims(best), dict[frozenset[str], Rival]()
     others = [trial for trial in search.trials.values() if trial and not trial.absurd]
     for trial in sorted(others, key=best.gain_over):
         theirs, gain = _claims(trial), trial.gain_over(best)
         lost, new = own.keys() - theirs.keys(), theirs.keys() - own.keys()
-        if gain < -CLEAR_EVIDENCE or not new or not (lost or _has_other_size(trial, best)):
+        only_adds = all(words == "spheres" for _, words in lost) and (
+            not lost or any(theirs[claim] == "shape" for claim in new)
+        )
+        matters = not only_adds or gain > 0 or _has_other_size(trial, best)
+        if gain < -CLEAR_EVIDENCE or not new or not matters:
             continue
         kinds = frozenset((own | theirs)[claim] for claim in lost | new)
         found.setdefault(

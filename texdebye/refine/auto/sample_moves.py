@@ -61,6 +61,15 @@ def add(search: Search, key: str) -> None:
         search.attempt(*_additions(search, name, key))
 
 
+def change_motion(search: Search) -> None:
+    """The two forms of correlated motion can hardly be told apart, so there is one or the other."""
+    for name, phase in search.model.phases.items():
+        if search.sources.kind == "gr" and "delta2" in phase.free:
+            model = search.model.freeing(name, ["delta1"], ["delta2"])
+            words, starts = about(model, name, FEATURES["delta1"]), {f"{name}.delta1": 1.0}
+            search.attempt(Change(words, model, CLEAR_EVIDENCE, CLAIM_LEAVES, starts))
+
+
 def add_likeliest(search: Search) -> bool:
     """Of all that can look alike, what promises most goes first. Returns whether one was kept."""
     options: list[tuple[float, Callable[[], bool]]] = []
@@ -77,7 +86,7 @@ def prune(search: Search) -> None:
     """Take out each claim in turn: a later one may have made it needless."""
     for name in search.model.phases:
         if search.model.phases[name].order:
-            model, leaves = _untextured(search.model, name), texture_leaves(search)
+            model, leaves = search.model.untextured(name), texture_leaves(search)
             search.attempt(Change(about(model, name, "no texture"), model, -CLEAR_EVIDENCE, leaves))
         if search.model.phases[name].axis:
             model, starts = shape_moves.as_spheres(search, name)
@@ -107,7 +116,7 @@ def _for_shape(search: Search, name: str) -> None:
 
 def _for_texture(search: Search, name: str) -> None:
     if search.model.phases[name].order and not search.sources.has_rows:
-        _stand_in(search, name, _untextured(search.model, name), {}, "texture")
+        _stand_in(search, name, search.model.untextured(name), {}, "texture")
 
 
 def _for_faults(search: Search, name: str) -> None:
@@ -148,10 +157,6 @@ def _stand_in(search: Search, name: str, model: Model, starts: dict[str, float],
             attempt()
 
 
-def _untextured(model: Model, name: str) -> Model:
-    return model.with_phase(name, order=0, symmetry="auto")
-
-
 def _additions(search: Search, name: str, *keys: str) -> list[Change]:
     lacking = [key for key in keys if key not in search.model.phases[name].free]
     return [_toggled(search, name, key) for key in lacking if _applies(search, name, key)]
@@ -165,7 +170,7 @@ def _toggled(search: Search, name: str, key: str) -> Change:
         model, hurdle = model.freeing(name, [], [key]), ANY_LOSS - hurdle
     else:
         words, model = FEATURES[key], model.freeing(name, [key])
-    change = Change(about(model, name, words), model, hurdle, leaves)
+    change = Change(about(model, name, words), model, hurdle, leaves, harmless=key not in _DEMANDS)
     # Faults may lower the symmetry, and so change what the texture's terms mean.
     return replace(change, forget=of_texture(name)) if key in _FAULTS else change
 
@@ -185,7 +190,5 @@ def _applies(search: Search, name: str, key: str) -> bool:
         return sources.has_rows
     if key == "u-by-element":
         return len(u_groups(sources.inputs.structures[name], True)) > 1
-    if key == "delta1":
-        return sources.kind == "gr"
     reaches_far = phase.shape != "bulk" and search.guess.survey.trace.q[-1] > _HIGH_Q
-    return sources.kind in ("gr", "sq", "fq") or reaches_far
+    return "delta1" not in phase.free and (sources.kind in ("gr", "sq", "fq") or reaches_far)

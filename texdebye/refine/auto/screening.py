@@ -75,7 +75,7 @@ class Screen:
             found = [own.curve(own.datasets[0], started(own, start)) for start in starts]
             return (np.array(found) / dataset.sigma).reshape(len(sizes), -1).T
 
-        random = spheres.with_phase(name, order=0, symmetry="auto")
+        random = spheres.untextured(name)
         plain, trials = curves(random, (1, 1)), []
         for kind, axis in shapes:
             self.fitter.clock.check()

@@ -107,7 +107,7 @@ class Search:
     def restart(self, words: str, reason: str, model: Model) -> None:
         """Go on with other points, to which no earlier fit can be compared."""
         self._announce(words)
-        self._adopt(self.fitter.fit(model, self.best.values, False, lambda _: 0.0))
+        self._adopt(self.fitter.fit(model, self.best.values, False))
         self.trials, self._dropped = {words: self.best}, {}
         self.note_start(words, reason)
 

@@ -9,6 +9,7 @@ from texdebye.models.crystal import symmetry
 from texdebye.refine.auto.change import ALIKE, CLAIM_LEAVES, Change
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.texture_moves import of_texture
+from texdebye.refine.auto.trials import Trial
 from texdebye.refine.auto.wording import about, axis_words, listed
 from texdebye.refine.selection import CLEAR_EVIDENCE
 from texdebye.refine.starter.guess import as_bulk
@@ -20,6 +21,8 @@ _ASPECTS = {"long": (0.85, 1.35), "flat": (1.15, 0.75)}  # diameter and length, 
 _CYLINDER = (0.87, 0.8)  # the same, of the spheroid with about the same lines
 _LARGEST_QDAMP = 2.0  # times a usual one
 _CLOSE = 0.25  # of the way from the most promising axis to the least: those within are fitted
+# Real instruments damp G(r) not quite as a Gaussian, so a bulk powder may fit better as spheres.
+_PARTICLES_LEAVE = 0.15
 _MUCH_BETTER = 0.7  # of χ²
 _OWN_WIDTH = 4.0  # times the apparent size: the start of a size beside a refined profile
 _RESOLUTION = ("profile", "asymmetry", "eta_slope", "even-width", "qdamp", "qbroad")
@@ -28,29 +31,34 @@ _RESOLUTION = ("profile", "asymmetry", "eta_slope", "even-width", "qdamp", "qbro
 def bulk_or_particles(search: Search) -> None:
     """With no resolution given, either the instrument or the sample gets all the broadening."""
     sources, model, guess = search.sources, search.model, search.guess
-    if sources.has_resolution or not guess.survey.sizes.keys() & model.phases.keys():
+    crystals = [name for name in model.phases if name in guess.survey.sizes]
+    if sources.has_resolution or not crystals or not guess.maybe_bulk:
         return
+    is_gr = sources.kind == "gr"
+    leaves = _PARTICLES_LEAVE if is_gr else CLAIM_LEAVES
+
+    def is_usual(trial: Trial | None) -> bool:
+        if not (is_gr and trial):
+            return guess.likely_bulk
+        return trial.values[f"{sources.name}.qdamp"] < _LARGEST_QDAMP * guess.usual_qdamp
+
     if model.free & {"profile", "qdamp"}:
         particles = model.freeing(None, [], _RESOLUTION)
-        for name in guess.survey.sizes.keys() & model.phases.keys():
+        for name in crystals:
             particles = particles.with_phase(name, shape="sphere", axis=None)
             particles = particles.freeing(name, ["spread", "strain"])
-        sizes = {n: v for n, v in guess.values.items() if n.endswith(".diameter")}
+        sizes = {f"{name}.diameter": guess.survey.sizes[name] for name in crystals}
         words = "particles, in place of the instrument's broadening"
-        search.attempt(Change(words, particles, CLEAR_EVIDENCE, starts=sizes))
-        return
-    if not guess.maybe_bulk:
+        leaves = leaves if is_usual(search.best) else np.inf
+        search.attempt(Change(words, particles, CLEAR_EVIDENCE, leaves, sizes))
         return
     bulk, starts = as_bulk(sources, guess.survey, model, {})
-    if sources.kind == "gr":
-        bulk = bulk.freeing(None, {"qbroad"} - sources.dataset.keys())
-    change = Change(
-        "bulk crystals, broadened by the instrument", bulk, -CLEAR_EVIDENCE, starts=starts
-    )
-    likely = guess.likely_bulk
-    if sources.kind == "gr" and (trial := search.fitted(change)):
-        likely = trial.values[f"{sources.name}.qdamp"] < _LARGEST_QDAMP * guess.usual_qdamp
-    search.attempt(change if likely else replace(change, share=_MUCH_BETTER))
+    bulk = bulk.freeing(None, {"qbroad"} - sources.dataset.keys() if is_gr else [])
+    words = "bulk crystals, broadened by the instrument"
+    change = Change(words, bulk, -CLEAR_EVIDENCE, leaves, starts)
+    if search.is_open(change):
+        usual = is_usual(search.fitted(change))
+        search.attempt(change if usual else replace(change, share=_MUCH_BETTER))
 
 
 def add_size(search: Search) -> None:

@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from texdebye.refine.auto.change import ANY_LOSS, Change
+from texdebye.models.texture.density import lowest_directions
+from texdebye.refine.auto.change import ALIKE, ANY_LOSS, Change
 from texdebye.refine.auto.search import Search
+from texdebye.refine.auto.trials import started
 from texdebye.refine.auto.wording import about
 from texdebye.refine.building.textures import orders_within_limits
+from texdebye.refine.planes import nearest_plane
 from texdebye.refine.selection import CLEAR_EVIDENCE
-from texdebye.refine.starter.model import AXIAL, Model
+from texdebye.refine.starter.model import AXIAL, Model, PhaseModel
 
 _HIGHEST_ORDER = 16
 # Harmonics soak up any fault in the intensities. So where a misfit remains that is not noise, a
@@ -61,14 +64,14 @@ def add_plain_texture(search: Search, afresh: bool = False) -> None:
 
 def raise_orders(search: Search) -> None:
     """Each from the last. One order is looked past, as a weak one may lie between strong ones."""
-    rising = [name for name, phase in search.model.phases.items() if phase.order]
+    rising = [name for name, phase in search.model.phases.items() if _has_harmonics(phase)]
     while rising:
         rising = [name for name in rising if _raise_order(search, name)]
 
 
 def change_symmetry(search: Search) -> None:
     for name, phase in search.model.phases.items():
-        group = _laue_group(search, search.model, name, "auto") if phase.order else AXIAL
+        group = _laue_group(search, search.model, name, "auto") if _has_harmonics(phase) else AXIAL
         if group == AXIAL or group.startswith("m-3") or (group[0] == "6" and phase.order < 6):
             continue
         simpler = phase.symmetry == "auto"
@@ -79,30 +82,43 @@ def change_symmetry(search: Search) -> None:
         _give_sample_an_axis(search)
 
 
+def try_fibres(search: Search) -> None:
+    """One parameter in place of the harmonics, about the plane that they prefer most."""
+    for name, phase in search.model.phases.items():
+        if not _has_harmonics(phase) or search.model.sample_symmetry != AXIAL:
+            continue
+        problem = search.fitter.problem(search.model, search.best.values)
+        built, values = problem.phases[name], started(problem, search.best.values)
+        if (lattice := built.lattice(values)) is None:
+            continue
+        directions, lowest = lowest_directions(built.model.terms, -built.model.coefficients(values))
+        plane = nearest_plane(directions[0], lattice)
+        starts = {f"{name}.march_r": max(-1.2 * lowest[0], 1.2) ** (-1 / 3)}
+        model = search.model.with_phase(name, symmetry="auto", fibre=plane)
+        words = about(model, name, f"a March–Dollase fibre about ({' '.join(map(str, plane))})")
+        # A fibre claims more than a few harmonics do, so it must be the better.
+        search.attempt(Change(words, model, ALIKE, starts=starts))
+
+
 def lower_orders(search: Search) -> None:
     for name in search.model.phases:
-        while (order := search.model.phases[name].order) and (
-            lower := [o for o in _orders(search, name) if o < order]
-        ):
-            model = search.model.with_phase(name, order=lower[-1])
-            if not search.attempt(Change(_words(model, name), model, ANY_LOSS)):
+        while _has_harmonics(phase := search.model.phases[name]):
+            lower = [order for order in _orders(search, name) if order < phase.order]
+            model = search.model.with_phase(name, order=max(lower, default=0))
+            if not lower or not search.attempt(Change(_words(model, name), model, ANY_LOSS)):
                 break
+
+
+def _has_harmonics(phase: PhaseModel) -> bool:
+    return bool(phase.order) and phase.fibre is None
 
 
 def _raise_order(search: Search, name: str) -> bool:
     order = search.model.phases[name].order
-    for higher in [o for o in _orders(search, name) if o > order][:2]:
-        model = search.model.with_phase(name, order=higher)
-        if search.attempt(
-            Change(
-                _words(model, name),
-                model,
-                0.0,
-                leaves=np.inf if search.sources.has_rows else _ORDER_LEAVES,
-            )
-        ):
-            return True
-    return False
+    leaves = np.inf if search.sources.has_rows else _ORDER_LEAVES
+    higher = [other for other in _orders(search, name) if other > order][:2]
+    models = (search.model.with_phase(name, order=other) for other in higher)
+    return any(search.attempt(Change(_words(m, name), m, 0.0, leaves)) for m in models)
 
 
 def _give_sample_an_axis(search: Search) -> None:

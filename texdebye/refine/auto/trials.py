@@ -7,6 +7,7 @@ import numpy as np
 
 from texdebye import progress
 from texdebye.job.job import Job
+from texdebye.models.crystal.composition import shortest_distance
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.auto.clock import Clock
 from texdebye.refine.building.datasets import BuiltDataset
@@ -71,15 +72,28 @@ class Fitter:
         return Minimiser(problem, started(problem, values))
 
     def fit(
-        self, model: Model, values: Values, staged: bool, shortfall: Callable[[Trial], float]
+        self,
+        model: Model,
+        values: Values,
+        staged: bool,
+        shortfall: Callable[[Trial], float] | None = None,
     ) -> Trial:
-        """Goes on only while that may make up the `shortfall`, in BIC, of what it has reached."""
-        with progress.listening(None if staged else self.clock.check):
+        """Goes on only while that may make up the `shortfall`, in BIC, of what it has reached.
+
+        With none, the fit is one that is needed, and runs to its end whatever the time.
+        """
+        with progress.listening(self.clock.check if shortfall else None):
             fit = self.minimiser(model, values)
             fit.run(staged, rough=True)
             trial, gain = self._trial(model, fit), 3.0
+            if back := _overshot(fit.problem, fit.values):
+                again = Minimiser(fit.problem, fit.values | back)
+                again.run(staged=False, rough=True)
+                if (other := self._trial(model, again)).misfit < trial.misfit:
+                    fit, trial = again, other
             for _ in range(_ROUNDS):
-                if gain < _SETTLED or shortfall(trial) > (3 * gain if fit.converged else 30 * gain):
+                hope = (3 if fit.converged else 30) * gain
+                if gain < _SETTLED or (shortfall and shortfall(trial) > hope):
                     break
                 fit.settle(rough=True)
                 trial, last = self._trial(model, fit), trial
@@ -136,6 +150,17 @@ def started(problem: Problem, values: Values) -> dict[str, float]:
         if entry.role.group != "fraction":  # the job has them, adding up to 1
             start[name] = float(np.clip(values[name], entry.low, entry.high))
     return problem.ties.apply(start)
+
+
+def _overshot(problem: Problem, values: Values) -> dict[str, float]:
+    """New starts for correlated motion that has left the first bond no width, and so no slope."""
+    starts: dict[str, float] = {}
+    for name, phase in problem.phases.items():
+        for power in (1, 2):
+            if (key := f"{name}.delta{power}") in problem.free:
+                limit = (shortest_distance(phase.structure) or np.inf) ** power
+                starts |= {key: 0.75 * limit} if values[key] > limit else {}
+    return starts
 
 
 def _absurdities(problem: Problem, values: Values) -> dict[str, str]:

@@ -32,6 +32,7 @@ class PhaseModel:
     order: int = 0  # of the texture
     symmetry: str = "auto"
     free: frozenset[str] = frozenset()
+    fibre: Axis | None = None  # (h, k, l): the texture is March–Dollase's, and needs no order
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,9 @@ class Model:
 
     def with_phase(self, name: str, **changes: Any) -> "Model":
         return replace(self, phases=self.phases | {name: replace(self.phases[name], **changes)})
+
+    def untextured(self, name: str) -> "Model":
+        return self.with_phase(name, order=0, symmetry="auto", fibre=None)
 
     def freeing(self, phase: str | None, add: Iterable[str], drop: Iterable[str] = ()) -> "Model":
         """With other things free in one phase or, for None, in the dataset."""
@@ -119,7 +123,10 @@ def _phase(name: str, structure: Structure, model: Model, values: Values) -> dic
     keys |= known(key for key in ("strain", "delta1", "delta2") if key in phase.free)
     if faults := [key for key in ("growth", "deformation") if key in phase.free]:
         keys["faults"] = dict.fromkeys(faults, 0.03) | known(faults, 2, "fault_")
-    if phase.order:
+    if phase.fibre:
+        keys["texture"] = {"model": "march-dollase", "direction": list(phase.fibre)}
+        keys["texture"] |= known(["march_r"], 2)
+    elif phase.order:
         keys["texture"] = {"order": phase.order}
         keys["texture"] |= {"symmetry": phase.symmetry} if phase.symmetry != "auto" else {}
         if model.sample_symmetry != AXIAL:

@@ -6,7 +6,7 @@ import numpy as np
 
 from texdebye.models.numerics.arrays import Array
 
-_SIGNIFICANT, _WELL_MEASURED = 7.0, 25.0  # prominence, in σ of the smoothed noise
+_SIGNIFICANT, _WELL_MEASURED = 9.0, 25.0  # heights, in σ of the smoothed noise, which spans 7
 _FWHM_PER_SIGMA = 2.355
 
 
@@ -20,6 +20,11 @@ class Peak:
     fwhm: float
     height: float
     significance: float
+
+    def stands_on(self, broad: "Peak") -> bool:
+        """Whether it is a spike of its own, and not that peak with the noise on its top."""
+        rise = self.significance * (1 - broad.height / self.height)
+        return self.points < broad.points / 4 and rise > _SIGNIFICANT
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,7 @@ class Trace:
                 if not under:
                     found.append(peak)
                 elif all(p.significance < min(_WELL_MEASURED, peak.significance) for p in under):
-                    alike = [p for p in under if p.points > peak.points / 4]
+                    alike = [p for p in under if not p.stands_on(peak)]
                     if len(alike) < 2:
                         found = [*(p for p in found if p not in alike), peak]
         return sorted(found, key=lambda peak: peak.q)
