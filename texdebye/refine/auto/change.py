@@ -68,7 +68,7 @@ class Change:
             return trial.absurd[min(new)]
         if self.margin(trial, best) > 0:
             return "another choice is better"
-        if gain > self.hurdle:
+        if gain > self.hurdle and not self.is_simpler:
             return "mends too little of the misfit"
         if self.is_simpler or trial.misfit > best.misfit * 1.001:
             return "fits worse"

@@ -124,7 +124,7 @@ def _job(search: Search, model: Model, values: dict[str, float]) -> Job:
             "structure": formula(sources.inputs.structures[name])[:40],
             "shape": shape_words(model, name, values) + "; Å" * (phase.shape != "bulk"),
             "fraction": "by weight; the phase with none has the rest",
-            "u_iso": "Å²",
+            "u_iso": "Å²" + ", held: the pattern ends at a low Q" * ("u-held" in model.free),
             "strain": "r.m.s. microstrain",
             "delta2": "correlated motion",
             "faults": "chances at each layer",

@@ -50,7 +50,7 @@ def explore(search: Search) -> None:
     _find_the_way(search)
     if search.best.absurd:
         sample.drop_phases(search)
-    instrument.shifts(search)
+    instrument.shifts(search, only_if_sharp=True)
     texture.add_plain_texture(search)
     if unexplained(search) > _HOPELESS:
         return
@@ -93,6 +93,8 @@ def _add(search: Search) -> None:
         sample.add(search, "u-by-element")
     if search.sources.kind == "gr":
         shapes.bulk_or_particles(search)
+    if "u-held" in search.model.free:
+        instrument.thin_film(search)
     shapes.add_size(search)
     texture.raise_orders(search)
     while sample.add_likeliest(search):
@@ -100,6 +102,7 @@ def _add(search: Search) -> None:
     shapes.bulk_or_particles(search)
     texture.change_symmetry(search)
     texture.try_fibres(search)
+    sample.free_u(search)
     sample.add(search, "u-by-element")
     sample.add(search, "delta2")
     sample.change_motion(search)

@@ -14,21 +14,28 @@ _QMINS = (0.5, 0.8, 1.1, 1.5)  # 1/Å
 _REFLECTION = "bragg-brentano"
 _CLEAR = 6.0
 _ENOUGH_PEAKS = 7  # to tell a shift from the cell
+_SHARP = 0.015  # relative width. A shift of broader peaks can wait until their shape is right.
 _NO_QBROAD = 0.005  # 1/Å
 _LARGE_U = 0.04  # Å²
 _GRAPHITE = 3.354  # Å between its layers
 
 
-def shifts(search: Search) -> None:
+def shifts(search: Search, only_if_sharp: bool = False) -> None:
     """In a flat sample it is mostly the displacement; the zero has its turn after that."""
     sources = search.sources
     if sources.kind != "two-theta" or sources.pattern.sector_width:
+        return
+    typicals = [peak for found in search.guess.survey.matches.values() if (peak := found.typical())]
+    if only_if_sharp and all(peak.fwhm > _SHARP * peak.q for peak in typicals):
         return
     flat = sources.dataset.get("geometry") == _REFLECTION
     seen, (low, high) = search.guess.survey, search.model.range
     peaks = sum(low < seen.trace.x[peak.index] < high for peak in seen.peaks)
     for key in ("displacement", "zero") if flat else ("zero",):
-        _free(search, key, key, leaves=0.5 if peaks < _ENOUGH_PEAKS else np.inf)
+        if key not in search.model.free:
+            _free(search, key, key, leaves=0.5 if peaks < _ENOUGH_PEAKS else np.inf)
+        elif not search.best.systematic:
+            search.attempt(Change(f"no {key}", search.model.freeing(None, [], [key]), ANY_LOSS))
 
 
 def background(search: Search) -> None:
@@ -62,7 +69,8 @@ def thin_film(search: Search) -> None:
         search.attempt(Change("the intensities of a thick sample", model, _CLEAR))
     elif is_flat and "absorption" not in given:
         # Taken for a thick sample, a film seems to have a large u.
-        odd = all(u > _LARGE_U for name, u in search.best.values.items() if ".u_iso." in name)
+        refined = [u for name, u in search.best.values.items() if ".u_iso." in name]
+        odd = min(refined, default=0) > _LARGE_U
         _free(search, "thin-film", "the intensities of a thin film", -_CLEAR if odd else _CLEAR)
 
 

@@ -31,6 +31,7 @@ _DEMANDS = {
 _FAULTS = ("growth", "deformation")
 _HIGH_Q = 12.0  # 1/Å: correlated motion hardly shows in a pattern that ends below this
 _NEW_FRACTION = 0.05
+_OWN_PEAKS, _COVERAGE = 2, 0.5  # that show a phase to be there, with a share of its lines
 
 
 def add_phases(search: Search) -> None:
@@ -43,7 +44,11 @@ def add_phases(search: Search) -> None:
             starts = {f"{n}.fraction": search.best.values.get(f"{n}.fraction", 1.0) for n in chosen}
             starts[f"{name}.fraction"] = _NEW_FRACTION
             model = replace(search.model, phases=ordered)
-            search.attempt(Change(f"the phase {name}", model, CLEAR_EVIDENCE, starts=starts))
+            shown = _has_own_peaks(search, name)
+            hurdle = 0.0 if shown else CLEAR_EVIDENCE
+            search.attempt(
+                Change(f"the phase {name}", model, hurdle, starts=starts, harmless=shown)
+            )
 
 
 def drop_phases(search: Search) -> None:
@@ -52,13 +57,29 @@ def drop_phases(search: Search) -> None:
         others = {n: phase for n, phase in search.model.phases.items() if n != name}
         hurdle = -1e9 if name in search.best.absurd else -CLEAR_EVIDENCE
         model = replace(search.model, phases=others)
-        search.attempt(Change(f"without {name}", model, hurdle))
+        # A minor phase mends little of the misfit that the major ones leave, however plain it is.
+        share = 1.01 if _has_own_peaks(search, name) and name not in search.best.absurd else np.inf
+        search.attempt(Change(f"without {name}", model, hurdle, share=share))
+
+
+def _has_own_peaks(search: Search, name: str) -> bool:
+    matches = search.guess.survey.matches
+    if name not in matches or matches[name].coverage < _COVERAGE:
+        return False
+    others = [matches[n].peaks for n in search.model.phases if n != name and n in matches]
+    return len(set(matches[name].peaks).difference(*others)) >= _OWN_PEAKS
 
 
 def add(search: Search, key: str) -> None:
     """One of the `FEATURES`, to each phase that could have it, if the data call for it."""
     for name in search.model.phases:
         search.attempt(*_additions(search, name, key))
+
+
+def free_u(search: Search) -> None:
+    if "u-held" in search.model.free:
+        model = search.model.freeing(None, [], ["u-held"])
+        search.attempt(Change("a refined u", model, CLEAR_EVIDENCE, CLAIM_LEAVES))
 
 
 def change_motion(search: Search) -> None:
@@ -189,6 +210,7 @@ def _applies(search: Search, name: str, key: str) -> bool:
     if key == "macrostrain":
         return sources.has_rows
     if key == "u-by-element":
-        return len(u_groups(sources.inputs.structures[name], True)) > 1
+        several = len(u_groups(sources.inputs.structures[name], True)) > 1
+        return several and "u-held" not in model.free
     reaches_far = phase.shape != "bulk" and search.guess.survey.trace.q[-1] > _HIGH_Q
     return "delta1" not in phase.free and (sources.kind in ("gr", "sq", "fq") or reaches_far)

@@ -56,11 +56,13 @@ class Screen:
             score=replace(likely.score, log_noise=log_noise),
         )
 
-    def shapes(self, name: str, spheres: Model, shapes: Sequence[tuple[str, Axis]]) -> list[Trial]:
+    def shapes(
+        self, name: str, spheres: Model, shapes: Sequence[tuple[str, Axis]], textured: bool
+    ) -> list[Trial]:
         """For each kind and axis, in place of one phase's spheres.
 
-        The step may add what a long and a flat particle change in a random powder. A derivative
-        would not do: in a cubic crystal it is 0.
+        The step may add what a long and a flat particle change; in a random powder, unless they can
+        be `textured` as the spheres are. A derivative would not do: in a cubic crystal it is 0.
         """
         values = self.best.values
         problem = self.fitter.problem(spheres, values)
@@ -75,11 +77,11 @@ class Screen:
             found = [own.curve(own.datasets[0], started(own, start)) for start in starts]
             return (np.array(found) / dataset.sigma).reshape(len(sizes), -1).T
 
-        random = spheres.untextured(name)
-        plain, trials = curves(random, (1, 1)), []
+        base = spheres if textured else spheres.untextured(name)
+        plain, trials = curves(base, (1, 1)), []
         for kind, axis in shapes:
             self.fitter.clock.check()
-            changes = curves(random.with_phase(name, shape=kind, axis=axis), *_PROBES[kind]) - plain
+            changes = curves(base.with_phase(name, shape=kind, axis=axis), *_PROBES[kind]) - plain
             changes -= basis @ (basis.T @ changes)
             left = residual - changes @ nnls(changes, residual)[0]
             trial = trial_of(spheres, problem, start, left.reshape(dataset.observed.shape))

@@ -23,6 +23,7 @@ _LARGEST_QDAMP = 2.0  # times a usual one
 _CLOSE = 0.25  # of the way from the most promising axis to the least: those within are fitted
 # Real instruments damp G(r) not quite as a Gaussian, so a bulk powder may fit better as spheres.
 _PARTICLES_LEAVE = 0.15
+_FAR_SHAPE = 0.93  # of χ², after one step
 _MUCH_BETTER = 0.7  # of χ²
 _OWN_WIDTH = 4.0  # times the apparent size: the start of a size beside a refined profile
 _RESOLUTION = ("profile", "asymmetry", "eta_slope", "even-width", "qdamp", "qbroad")
@@ -107,9 +108,14 @@ def shape_option(
     if not search.is_open(any_shape):
         return -np.inf, bool
     shapes = [*(("spheroid", axis) for axis in axes), ("cylinder", axes[0])]
-    estimates = search.screen.shapes(name, model, shapes)
+    estimates = search.screen.shapes(name, model, shapes, textured=len(axes) == 1)
     likeliest = min(estimates, key=lambda estimate: estimate.misfit)
-    if any_shape.margin(search.screen.hoped(likeliest), search.best) < -CLEAR_EVIDENCE:
+    # A shape far from the sphere is beyond one step.
+    is_far = not (instead or is_cubic) and likeliest.misfit < _FAR_SHAPE * search.best.misfit
+    if (
+        not is_far
+        and any_shape.margin(search.screen.hoped(likeliest), search.best) < -CLEAR_EVIDENCE
+    ):
         search.note(any_shape, likeliest, kept=False, estimated=True)
         return -np.inf, bool
     misfits = [estimate.misfit for estimate in estimates]
@@ -144,6 +150,8 @@ def _try_axes(
         for label, sizes in _ASPECTS.items() if is_cubic else [("", (1.0, 1.0))]:
             starts = diameter * np.array(sizes)
             changes.append(_shape_change(model, name, "spheroid", axis, starts, instead, label))
+    if len(likely_axes(search, name)[0]) == 1:  # the texture's terms stay what they are
+        changes = [replace(change, forget=lambda _: False) for change in changes]
     trials = [trial for change in changes if (trial := search.fitted(change))]
     best = min(trials, key=lambda trial: trial.misfit, default=None)
     if best and (along := best.model.phases[name].axis):

@@ -49,6 +49,7 @@ def _comments(sources: Sources, model: Model) -> dict[tuple[str, str], str]:
             "structure": formula(sources.inputs.structures[name])[:40],
             "shape": f"Å, from {'the fall of G(r)' if is_gr else 'the widths of the peaks'}",
             "cell": "Å and degrees, from the places of the peaks",
+            "u_iso": "Å², held: the pattern ends at too low a Q to tell",
             "texture": "an even number, or auto",
         }
         if phase.shape == "bulk":

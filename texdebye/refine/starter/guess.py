@@ -18,6 +18,7 @@ from texdebye.refine.starter.survey import SCHERRER, Survey, survey
 
 # In widths of a usual instrument: up to which lines are taken for an instrument's, and could be.
 _TUBE_WIDTHS, _DETECTOR_WIDTHS, _TOTAL_SCATTERING_WIDTHS = (2.5, 4.0), (2.5, 8.0), (1.6, 3.0)
+_SHOWS_U = 4.5  # 1/Å: in a pattern that ends below this, u would only trade with the texture
 _ROW_ORDER = 6
 _NARROW = 30.0  # degrees of 2θ, which are too few to fix how a profile widens
 _GAUSSIAN_FALL = 3.55  # qdamp times the diameter of the sphere whose G(r) falls alike
@@ -50,6 +51,8 @@ def first_guess(sources: Sources) -> Guess:
     }
     degree = None if kind == "gr" else 6 if kind in ("iq", "two-theta") else 2
     model = Model(phases, *without(seen.range, cuts), background=degree)
+    if kind != "gr" and np.interp(model.range[1], seen.trace.x, seen.trace.q) < _SHOWS_U:
+        model = model.freeing(None, ["u-held"])
     values = {f"{name}.diameter": size for name, size in seen.sizes.items()}
     for found in seen.matches.values():
         values |= found.cell
@@ -57,7 +60,7 @@ def first_guess(sources: Sources) -> Guess:
     if pattern.labels and len(turned) > 1 and None not in turned:
         model = replace(model, sample_symmetry="mmm")
     elif pattern.sector_width and not pattern.labels:
-        model = replace(model, sample_symmetry="mmm", free=frozenset(["azimuth_zero"]))
+        model = replace(model.freeing(None, ["azimuth_zero"]), sample_symmetry="mmm")
         values[f"{sources.name}.azimuth_zero"] = sources.dataset.get(
             "azimuth_zero", mirror_line(pattern)
         )

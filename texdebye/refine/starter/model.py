@@ -37,8 +37,8 @@ class PhaseModel:
 
 @dataclass(frozen=True)
 class Model:
-    """`free` holds the dataset's groups, and 'asymmetry', 'eta_slope', 'even-width', 'separate'
-    and 'thin-film'. With 'held', only scale and background are refined after all.
+    """`free` holds the dataset's groups, and 'asymmetry', 'eta_slope', 'even-width', 'separate',
+    'thin-film' and 'u-held'. With 'held', only scale and background are refined after all.
 
     `range` and `exclude` are along the pattern's x.
     """
@@ -114,7 +114,9 @@ def _phase(name: str, structure: Structure, model: Model, values: Values) -> dic
         keys["shape"] = "bulk" if phase.shape == "bulk" else shape
         keys |= {"cell": cell} if (cell := known(CELL_NAMES, 6)) else {}
     groups = u_groups(structure, "u-by-element" in phase.free)
-    if "u-by-element" not in phase.free or f"{name}.u_iso.{groups[0][0]}" in values:
+    takes_files = "u-by-element" in phase.free and "u-held" not in model.free
+    takes_files |= "u-held" in model.free and all(site.u_iso for site in structure.sites)
+    if not takes_files or f"{name}.u_iso.{groups[0][0]}" in values:
         usual = values.get(f"{name}.u_iso.{groups[0][0]}", _USUAL_U)
         keys["u_iso"] = {
             ", ".join(group): round(values.get(f"{name}.u_iso.{group[0]}", usual), 4)
@@ -171,7 +173,7 @@ def _refined(model: Model, has_blank: bool) -> list[str]:
     phases = model.phases
     if "held" in model.free:
         return ["scale", *["background"] * (model.background is not None or has_blank)]
-    wanted = {"scale", "u_iso", *model.free}
+    wanted = {"scale", *model.free} | (set() if "u-held" in model.free else {"u_iso"})
     wanted |= {"background"} if model.background is not None or has_blank else set()
     wanted |= {"fraction"} if len(phases) > 1 else set()
     for phase in phases.values():
