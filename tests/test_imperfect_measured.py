@@ -36,3 +36,13 @@ def test_fluorapatite_returns_to_its_published_positions(fit):
     for site in ("Ca2", "P", "O1", "O2", "O3"):
         found = value[f"fract_x.{site}"], value[f"fract_y.{site}"]
         assert found == approx(APATITE[site][:2], abs=0.002)
+
+
+@pytest.mark.parametrize("start", [0, 9])
+def test_correlated_motion_does_not_stay_beyond_the_first_bond(shared, tmp_path, start):
+    job = write_job("cdse-perfect", tmp_path, shared / "data")
+    text = job.read_text().replace("CdSe-4", "CdSe-bulk").replace("40], qdamp: 0.058", "44]")
+    job.write_text(text.replace("35}", f"50}}, delta2: {start}, u_iso: 0.01"))
+    result = texdebye.fit(job)
+    assert result.parameters["p.delta2"].value == approx(5.5, abs=0.4)
+    assert result.datasets["d"].rw < 0.17

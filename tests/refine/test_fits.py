@@ -28,7 +28,7 @@ def textured(phase, order, **coefficients):
             "background": {"chebyshev": 1, "coefficients": {0: 0.5}},
         }
         | COUNTS,
-        {"grid": [1.5, 30, 0.05], "kind": "gr", "qmin": 0.8, "qmax": 14, "scale": 40},
+        {"grid": [1.5, 30, 0.05], "kind": "gr", "qmin": 0.8, "qmax": 14, "qdamp": 0, "scale": 40},
     ],
     ids=["counts", "gr"],
 )
@@ -186,7 +186,7 @@ def test_a_fibre_too_sharp_for_its_order_is_flagged():
     phase = ROD | {
         "texture": {"model": "march-dollase", "direction": [0, 0, 1], "march_r": 0.3, "order": 6}
     }
-    with pytest.warns(texdebye.TexdebyeWarning, match=r"Set 'order: \d\d'"):
+    with pytest.warns(texdebye.TexdebyeWarning, match="order 6 blurs.*Remove 'order'"):
         texdebye.simulate(job(phase, SQ))
 
 

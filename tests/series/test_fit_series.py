@@ -213,7 +213,7 @@ def test_arrays_atoms_and_a_second_dataset(tmp_path, tasks):
         (", wavelength: 1.0", "", "gives no wavelength"),
         ("kind: two", "range: [80, 90], kind: two", "fewer than two points"),
         ("kind: two", "columns: [1, 9], kind: two", "None of the 3 files"),
-        ("diameter: 22", "diameter: 22000", "too large"),
+        ("diameter: 22", "diameter: 22000, cut: true", "the limit is"),
     ],
 )
 def test_a_fault_of_the_job_is_one_error_before_any_work(tmp_path, tasks, old, new, message):

@@ -13,6 +13,7 @@ from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import Values
 from texdebye.refine.assemble import Findings, assemble, plain_curves
 from texdebye.refine.building.inputs import Inputs
+from texdebye.refine.correlated_motion import retry_correlated_motion
 from texdebye.refine.diagnosis import job_notices
 from texdebye.refine.exchanges import try_exchanges
 from texdebye.refine.finishing import finish, routes
@@ -74,6 +75,7 @@ def fit_inputs(
     try:
         found = Findings(*choose_orders(job, inputs, supplies, minimiser), dict(start or {}))
         best, options = found.fit, job.spec.options
+        retry_correlated_motion(best)
         found.notices += try_exchanges(best)
         found.routes = finish(best)
         if best.problem.free:

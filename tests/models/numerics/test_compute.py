@@ -73,7 +73,7 @@ def test_kernels_are_kept_where_the_package_cannot_be_written(tmp_path):
         "from texdebye.models.numerics.compute import kernel\n"
         "@kernel\n"
         "def twice(x): return 2 * x\n"
-        "print(twice(4), len(twice.stats.cache_hits))\n"
+        "print(twice(4), len(twice._dispatcher.stats.cache_hits))\n"
     )
 
     def run(home):
