@@ -25,6 +25,7 @@ _ZERO_BYTES: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_TIFF = (b"II*\x00", b"MM\x00*")
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive or an office document",
     b"\xd0\xcf\x11\xe0": "an office document",
@@ -32,8 +33,7 @@ _SIGNATURES = {
     b"\x89HDF": "an HDF5 file",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
-    b"II*\x00": "an image",
-    b"MM\x00*": "an image",
+    **dict.fromkeys(_TIFF, "an image"),
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
     b"\x93NUMPY": "a NumPy array",
@@ -86,7 +86,10 @@ def decode(data: bytes, path: Path | str) -> str:
     """
     for signature, what in _SIGNATURES.items():
         if data.startswith(signature):
-            raise InputError(f"this is {what}, not text", "Export it as plain text.", path)
+            remedy = "Export it as plain text."
+            if signature in _TIFF:
+                remedy += " A detector image needs its 'calibration' in a job, or `read_image`."
+            raise InputError(f"this is {what}, not text", remedy, path)
     text = _characters(data, path).replace("\ufeff", "")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     body = text.rstrip("\x00\x1a \t\n")

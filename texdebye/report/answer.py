@@ -186,7 +186,8 @@ def _fraction(summary: Summary, fraction: Estimate, phase: str) -> Finding:
         return Finding("weight fraction", _OPEN, measured=False)
     refined = bool(fraction.stderr) if summary.correlations else not names.isdisjoint(summary.free)
     text = per_cent(fraction.value, fraction.stderr)
-    return Finding("weight fraction", text, "" if refined else "fixed", refined)
+    note = "the error leaves out microabsorption in coarse grains" if refined else "fixed"
+    return Finding("weight fraction", text, note, refined)
 
 
 def _texture(summary: Summary, name: str) -> Iterator[Finding]:
