@@ -1,5 +1,6 @@
 """What the benchmarks share: atoms, jobs, timing in a process of its own, and tables."""
 
+import argparse
 import json
 import os
 import platform
@@ -84,6 +85,19 @@ def measure(script, request, threads, folder, python=sys.executable):
     command = [str(python), str(script), "--measure", json.dumps(request)]
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def data_arguments(parser, work):
+    """Of a benchmark of the public data. A measuring process does its `work` here, and ends."""
+    parser.add_argument("data", type=Path, nargs="?", help="the folder of the reference data")
+    parser.add_argument("--measure", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.measure:
+        work(**json.loads(arguments.measure))
+        sys.exit()
+    if arguments.data is None:
+        parser.error("name the folder of the reference data, which holds data/ and measured/")
+    return arguments
 
 
 def cores():

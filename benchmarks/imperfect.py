@@ -5,7 +5,6 @@ better of two, each job in a process of its own.
 """
 
 import argparse
-import json
 import sys
 import tempfile
 from pathlib import Path
@@ -30,13 +29,7 @@ def fit(job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?", help="the folder of the measured data")
-    parser.add_argument("--measure", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.measure:
-        return fit(**json.loads(arguments.measure))
-    if arguments.data is None:
-        parser.error("name the folder of the measured data")
+    arguments = harness.data_arguments(parser, fit)
     from imperfect_jobs import write_job
 
     found, rows, threads = {}, [], harness.cores()

@@ -4,7 +4,6 @@ The folder is laid out as in tests/measured_jobs.py. Times include start-up and 
 """
 
 import argparse
-import json
 import sys
 import tempfile
 import time
@@ -37,14 +36,8 @@ def fit(job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?", help="the folder of the measured data")
     parser.add_argument("--jobs", default="measured_jobs", help="or another *_jobs in tests/")
-    parser.add_argument("--measure", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.measure:
-        return fit(**json.loads(arguments.measure))
-    if arguments.data is None:
-        parser.error("name the folder of the measured data")
+    arguments = harness.data_arguments(parser, fit)
     listed = import_module(arguments.jobs)
 
     rows, threads = [], harness.cores()

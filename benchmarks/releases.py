@@ -106,11 +106,9 @@ def compare(name, folder, arguments):
     import large_jobs
     import measured_jobs
 
+    listed = large_jobs if name in large_jobs.JOBS else measured_jobs
     shared = arguments.shared.resolve()
-    if name in large_jobs.JOBS:
-        job = large_jobs.write_job(name, folder, shared)
-    else:
-        job = measured_jobs.write_job(name, folder, shared / "data")
+    job = listed.write_job(name, folder, shared)
     programs = {"ours": [sys.executable, "-m", "texdebye"], "theirs": [arguments.other.absolute()]}
     commands = [Command([*start, "fit", job, "-o", out], folder) for out, start in programs.items()]
     commands[0].run()  # to compile; the other's fit may be long, so it only simulates

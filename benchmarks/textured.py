@@ -65,7 +65,7 @@ def jobs(data, folder):
 
     copy_example("pbs-rod", folder)
     found = {"rod example": folder / "job.yaml"} | {n: write_job(n, folder, data) for n in JOBS}
-    table, image = data / "copper_iron" / "angles.csv", found["titanium"]
+    table, image = data / "measured" / "copper_iron" / "angles.csv", found["titanium"]
     more_scans = (table.as_posix(), tenfold(table, folder))
     more_sectors = ("    range:", "    sectors: 360\n    range:")
     more_points = ("    range:", "    bin_width: 0.00225\n    range:"), ("order: 8", "order: 12")
@@ -78,14 +78,8 @@ def jobs(data, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?", help="the folder of the measured data")
     parser.add_argument("--only", default="", help="those jobs whose name holds this")
-    parser.add_argument("--measure", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.measure:
-        return fit(**json.loads(arguments.measure))
-    if arguments.data is None:
-        parser.error("name the folder of the measured data")
+    arguments = harness.data_arguments(parser, fit)
 
     rows, threads = [], harness.cores()
     with tempfile.TemporaryDirectory() as folder:

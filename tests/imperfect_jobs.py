@@ -1,6 +1,6 @@
 """Jobs that refine faults, tensors and positions on public measured data, and their plain twins.
 
-DATA is the folder of `measured_jobs`, and MEASURED lies beside it.
+DATA and MEASURED are the folders of those names among the reference data.
 """
 
 import numpy as np
@@ -83,10 +83,12 @@ JOBS["cdse-bulk"] = (
 )
 
 
-def write_job(name, folder, data):
+def write_job(name, folder, shared):
     for crystal in ("CdSe", "apatite"):
         cif(folder, crystal)
-    text = JOBS[name].replace("MEASURED", (data.parent / "measured").as_posix())
+    text = JOBS[name].replace("MEASURED", (shared / "measured").as_posix())
     path = folder / f"{name}.yaml"
-    path.write_text("version: 1" + text.replace("DATA", data.as_posix()), encoding="utf-8")
+    path.write_text(
+        "version: 1" + text.replace("DATA", (shared / "data").as_posix()), encoding="utf-8"
+    )
     return path

@@ -155,7 +155,8 @@ datasets:""",
 )
 
 
-def write_job(name, folder, data):
+def write_job(name, folder, shared):
+    data = shared / "data"
     for phase, description in STRUCTURES.items():
         write_cif(folder / f"{phase}.cif", *description)
     path = folder / f"{name}.yaml"

@@ -11,7 +11,7 @@ import texdebye
 @pytest.fixture
 def fit(shared, tmp_path):
     def run(name):
-        result = texdebye.fit(write_job(name, tmp_path, shared / "data"))
+        result = texdebye.fit(write_job(name, tmp_path, shared))
         assert result.converged
         return {key[2:]: p.value for key, p in result.parameters.items()}, result.datasets["d"].rw
 
@@ -40,7 +40,7 @@ def test_fluorapatite_returns_to_its_published_positions(fit):
 
 @pytest.mark.parametrize("start", [0, 9])
 def test_correlated_motion_does_not_stay_beyond_the_first_bond(shared, tmp_path, start):
-    job = write_job("cdse-perfect", tmp_path, shared / "data")
+    job = write_job("cdse-perfect", tmp_path, shared)
     text = job.read_text().replace("CdSe-4", "CdSe-bulk").replace("40], qdamp: 0.058", "44]")
     job.write_text(text.replace("35}", f"50}}, delta2: {start}, u_iso: 0.01"))
     result = texdebye.fit(job)

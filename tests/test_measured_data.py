@@ -11,7 +11,7 @@ import texdebye
 @pytest.fixture
 def fit(shared, tmp_path):
     def run(name):
-        result = texdebye.fit(write_job(name, tmp_path, shared / "data"))
+        result = texdebye.fit(write_job(name, tmp_path, shared))
         assert result.converged
         return result, {key: p.value for key, p in result.parameters.items()}, result.datasets["d"]
 

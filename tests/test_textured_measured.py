@@ -16,7 +16,7 @@ from texdebye.refine.starter.rows import mirror_line
 def fit(shared, tmp_path):
     def run(name, *changes):
         """`changes` make the job quicker than the one that the benchmarks time."""
-        path = write_job(name, tmp_path, shared / "measured")
+        path = write_job(name, tmp_path, shared)
         text = path.read_text(encoding="utf-8") + "options: {compare_untextured: false}\n"
         for old, new in changes:
             assert old in text

@@ -75,7 +75,8 @@ refine:
 }
 
 
-def write_job(name, folder, data):
+def write_job(name, folder, shared):
+    data = shared / "measured"
     for phase, description in STRUCTURES.items():
         write_cif(folder / f"{phase}.cif", *description)
     (folder / "B19.cif").write_text(MARTENSITE)
