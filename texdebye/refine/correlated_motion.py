@@ -4,18 +4,14 @@ Once they have taken all the width from the first bond, that peak no longer answ
 a fit that leapt there is held by the later peaks.
 """
 
-from itertools import product
-
 import numpy as np
 
-from texdebye.models.crystal.structure import Structure
+from texdebye.models.crystal.composition import shortest_distance
 from texdebye.models.pairs.widths import Widths
 from texdebye.refine.minimise import Minimiser
 from texdebye.refine.selection import criteria, score
 
 _WIDTH_LEFT = 0.3  # of the first bond's variance, at the second start
-_SHORTEST_BOND = 1.15  # Å: anything closer is a hydrogen or a split site
-_ATOMS = 60  # that are asked for their neighbours
 
 
 def retry_correlated_motion(fit: Minimiser) -> None:
@@ -24,10 +20,9 @@ def retry_correlated_motion(fit: Minimiser) -> None:
     for name, phase in problem.phases.items():
         names = [f"{name}.delta1", f"{name}.delta2"]
         free = [each for each in names if each in problem.free]
-        if not free:
+        if not free or not (bond := shortest_distance(phase.structure)):
             continue
         widths = Widths(*(fit.values[each] for each in names))
-        bond = _first_bond(phase.structure)
         if widths.factor(np.array([bond]))[0] == 0:
             shrink = (1 - _WIDTH_LEFT) / (widths.delta1 / bond + widths.delta2 / bond**2)
             for each in free:
@@ -42,15 +37,3 @@ def retry_correlated_motion(fit: Minimiser) -> None:
     if other < kept:
         fit.values = rival.values
         fit.settle()
-
-
-def _first_bond(structure: Structure) -> float:
-    """In Å; infinite for a lone atom."""
-    places, shifts = structure.positions, np.zeros((1, 3))
-    if structure.lattice is not None:
-        shifts = np.array(list(product((-1, 0, 1), repeat=3))) @ structure.lattice
-    shortest = np.inf
-    for place in places[:: -(-len(places) // _ATOMS)]:
-        distances = np.linalg.norm(places[:, None] + shifts - place, axis=-1)
-        shortest = distances.min(initial=shortest, where=distances > _SHORTEST_BOND)
-    return float(shortest)
