@@ -17,7 +17,7 @@ from texdebye.refine.starter.sources import Sources
 from texdebye.refine.starter.survey import SCHERRER, Survey, survey
 
 # In widths of a usual instrument: up to which lines are taken for an instrument's, and could be.
-_TUBE_WIDTHS, _DETECTOR_WIDTHS, _TOTAL_SCATTERING_WIDTHS = (2.5, 4.0), (2.5, 8.0), (1.6, 3.0)
+_TUBE_WIDTHS, _DETECTOR_WIDTHS, _TOTAL_SCATTERING_WIDTHS = (3.0, 4.0), (2.5, 8.0), (1.6, 3.0)
 _SHOWS_U = 4.5  # 1/Å: in a pattern that ends below this, u would only trade with the texture
 _ROW_ORDER = 6
 _NARROW = 30.0  # degrees of 2θ, which are too few to fix how a profile widens
