@@ -23,6 +23,7 @@ UNEXPLAINED = 0.5  # of the peaks: a model that leaves more does not explain the
 _HOPELESS = 0.8  # the same, beyond what any shape or fault could mend
 _ASTRAY = 0.3  # the same, for a fit that may have lost its way
 _SEEN = 0.6  # of the best phase's share of lines with a peak: a phase with less is added later
+_DISTINCT_ROWS = 12  # more sectors or scans than this say much the same as their neighbours
 _ROUNDS = 4
 
 
@@ -35,6 +36,9 @@ def begin(sources: Sources, clock: Clock) -> Search:
     shown = [n for n in model.phases if n not in matches or matches[n].coverage >= _SEEN * best]
     model = replace(model, phases={name: model.phases[name] for name in shown})
     fitter = Fitter(binned(sources, points_a_bin(sources, guess)), clock)
+    if sources.has_rows:  # each gives the place and the height of every peak
+        rows = min(len(sources.pattern.y), _DISTINCT_ROWS)
+        fitter.fewest_points = 2 * rows * len(guess.survey.peaks)
     progress.report("Fitting the first model", 0.02)
     first = fitter.fit(model, guess.values, True)
     search = Search(sources, guess, Screen(fitter, first), list(guess.survey.foreign))
@@ -86,6 +90,7 @@ def _find_the_way(search: Search) -> None:
 
 
 def _add(search: Search) -> None:
+    sample.add(search, "macrostrain")
     instrument.line_shape(search)
     instrument.background(search)
     if search.sources.kind in ("gr", "sq", "fq"):

@@ -15,6 +15,7 @@ _REFLECTION = "bragg-brentano"
 _CLEAR = 6.0
 _ENOUGH_PEAKS = 7  # to tell a shift from the cell
 _SHARP = 0.015  # relative width. A shift of broader peaks can wait until their shape is right.
+_ROWS_LEAVE = 0.85  # of χ²
 _NO_QBROAD = 0.005  # 1/Å
 _LARGE_U = 0.04  # Å²
 _GRAPHITE = 3.354  # Å between its layers
@@ -39,8 +40,9 @@ def shifts(search: Search, only_if_sharp: bool = False) -> None:
 
 
 def background(search: Search) -> None:
-    if search.sources.has_rows:
-        _free(search, "separate", "a background for each row", _CLEAR)
+    if search.sources.has_rows and "separate" not in search.model.free:
+        model = search.model.freeing(None, ["separate"])  # its terms are no parameters of the fit
+        search.attempt(Change("a background for each row", model, _CLEAR, share=_ROWS_LEAVE))
     for degree in _DEGREES:
         if search.model.background is not None and degree > search.model.background:
             model = replace(search.model, background=degree)
@@ -51,7 +53,7 @@ def background(search: Search) -> None:
 
 def line_shape(search: Search) -> None:
     sources, free = search.sources, search.model.free
-    if "profile" in free and sources.kind == "two-theta" and not sources.pattern.sector_width:
+    if "profile" in free and sources.kind == "two-theta" and sources.pattern.azimuths is None:
         _free(search, "asymmetry", "asymmetric lines")
         _free(search, "eta_slope", "a line shape that changes with angle")
     is_bulk = all(phase.shape == "bulk" for phase in search.model.phases.values())

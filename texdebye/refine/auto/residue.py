@@ -19,6 +19,7 @@ from texdebye.refine.starter.survey import mean_row
 _ACCOUNTED = 0.25  # of a peak's rise: a model that gives less does not have that peak
 _WIDEST = 2.0  # times the sample's peaks; a wider hump is left to the background
 _LEAST = 0.01  # of χ²: a foreign peak that adds less does no harm
+_TOWERS = 1.5  # times the model: a spike on a line must rise above this
 _FAINT = 1e-3  # a line's strength
 _PLAIN_FIT, _MANY_LINES = 0.25, 5
 
@@ -77,6 +78,7 @@ def leave_out_foreign_peaks(search: Search) -> None:
         )
         on_line = (abs(lines - peak.q) < max(peak.fwhm, width) / 2 + SLACK * peak.q).any()
         is_spike = peak.fwhm < width / 4 and peak.height / peak.fwhm**2 > curvature  # no shoulder
+        is_spike &= np.interp(places[1], x, observed - _TOWERS * calculated) > 0
         return bool(
             own_rise < _ACCOUNTED * seen_rise
             and seen_rise > peak.height / 3

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from texdebye.models.numerics.arrays import Array, Values
-from texdebye.refine.auto.trials import Fitter, Trial, started, trial_of
+from texdebye.refine.auto.trials import Fitter, Trial, started
 from texdebye.refine.problem import Problem
 from texdebye.refine.starter.model import Axis, Model
 
@@ -40,7 +40,9 @@ class Screen:
         others = {**others, **{n: faint[group] for n, group in groups.items() if group in faint}}
         start, residual, basis = self._step(problem, known, others)
         left = residual - basis @ (basis.T @ residual)
-        likely = trial_of(model, problem, start, left.reshape(problem.datasets[0].observed.shape))
+        likely = self.fitter.trial(
+            model, problem, start, left.reshape(problem.datasets[0].observed.shape)
+        )
         return Estimate(likely, self.hoped(likely, max(residual @ residual - likely.misfit, 0)))
 
     def hoped(self, likely: Trial, mended: float = 0.0) -> Trial:
@@ -84,7 +86,7 @@ class Screen:
             changes = curves(base.with_phase(name, shape=kind, axis=axis), *_PROBES[kind]) - plain
             changes -= basis @ (basis.T @ changes)
             left = residual - changes @ nnls(changes, residual)[0]
-            trial = trial_of(spheres, problem, start, left.reshape(dataset.observed.shape))
+            trial = self.fitter.trial(spheres, problem, start, left.reshape(dataset.observed.shape))
             trials.append(
                 replace(trial, score=replace(trial.score, parameters=trial.score.parameters + 1))
             )

@@ -48,6 +48,7 @@ class Trial:
 class Fitter:
     sources: Sources
     clock: Clock
+    fewest_points: float = 0.0  # that a fit counts as, however its residuals run together
     _supplies: list[tuple[object, Supplies]] = field(default_factory=list)
 
     def problem(self, model: Model, values: Values) -> Problem:
@@ -100,32 +101,31 @@ class Fitter:
                 gain = trial.gain_over(last)
         return trial
 
+    def trial(self, model: Model, problem: Problem, values: Values, residual: Array) -> Trial:
+        """`residual` is weighted, by row and point."""
+        dataset = problem.datasets[0]
+        total = float(((dataset.observed / dataset.sigma) ** 2).sum())
+        misfit = max(float((residual**2).sum()), _EXACT**2 * total)
+        score = Score(
+            np.log([misfit / dataset.points]) / 2,
+            np.array([dataset.points / dataset.oversampling]),
+            np.array([max(independent_points(dataset, residual), self.fewest_points)]),
+            len(problem.free),
+        )
+        return Trial(
+            model,
+            {n: values[n] for n in values if n in problem.free or n.endswith(".fraction")},
+            score,
+            misfit,
+            systematic_misfit(dataset, residual),
+            (misfit / total) ** 0.5,
+            _absurdities(problem, values),
+        )
+
     def _trial(self, model: Model, fit: Minimiser) -> Trial:
         dataset = fit.problem.datasets[0]
         residual = (dataset.observed - fit.problem.curve(dataset, fit.values)) / dataset.sigma
-        return trial_of(model, fit.problem, fit.values, residual)
-
-
-def trial_of(model: Model, problem: Problem, values: Values, residual: Array) -> Trial:
-    """`residual` is weighted, by row and point."""
-    dataset = problem.datasets[0]
-    total = float(((dataset.observed / dataset.sigma) ** 2).sum())
-    misfit = max(float((residual**2).sum()), _EXACT**2 * total)
-    score = Score(
-        np.log([misfit / dataset.points]) / 2,
-        np.array([dataset.points / dataset.oversampling]),
-        np.array([independent_points(dataset, residual)]),
-        len(problem.free) + dataset.own_parameters,
-    )
-    return Trial(
-        model,
-        {n: values[n] for n in values if n in problem.free or n.endswith(".fraction")},
-        score,
-        misfit,
-        systematic_misfit(dataset, residual),
-        (misfit / total) ** 0.5,
-        _absurdities(problem, values),
-    )
+        return self.trial(model, fit.problem, fit.values, residual)
 
 
 def systematic_misfit(dataset: BuiltDataset, residual: Array) -> float:

@@ -11,7 +11,7 @@ from texdebye.models.numerics.arrays import Values
 from texdebye.refine.problem import Problem
 from texdebye.refine.resolution import usual_instrument
 from texdebye.refine.starter.foreign import spoiled, without
-from texdebye.refine.starter.model import SIZES, Model, PhaseModel, job_settings
+from texdebye.refine.starter.model import AXIAL, SIZES, Model, PhaseModel, job_settings
 from texdebye.refine.starter.rows import mirror_line
 from texdebye.refine.starter.sources import Sources
 from texdebye.refine.starter.survey import SCHERRER, Survey, survey
@@ -19,6 +19,7 @@ from texdebye.refine.starter.survey import SCHERRER, Survey, survey
 # In widths of a usual instrument: up to which lines are taken for an instrument's, and could be.
 _TUBE_WIDTHS, _DETECTOR_WIDTHS, _TOTAL_SCATTERING_WIDTHS = (3.0, 4.0), (2.5, 8.0), (1.6, 3.0)
 _SHOWS_U = 4.5  # 1/Å: in a pattern that ends below this, u would only trade with the texture
+_MANY_ATOMS = 20
 _ROW_ORDER = 6
 _NARROW = 30.0  # degrees of 2θ, which are too few to fix how a profile widens
 _GAUSSIAN_FALL = 3.55  # qdamp times the diameter of the sphere whose G(r) falls alike
@@ -45,6 +46,7 @@ def first_guess(sources: Sources) -> Guess:
         name: PhaseModel(
             "sphere" if name in seen.matches else "cluster",
             order=_ROW_ORDER * sources.has_rows,
+            symmetry=AXIAL if sources.has_rows and _is_chain_like(sources, seen, name) else "auto",
             free=frozenset(["delta2"] if kind == "gr" else []),
         )
         for name in sources.phases
@@ -75,6 +77,12 @@ def first_guess(sources: Sources) -> Guess:
     if likely and kind != "gr" and not sources.has_resolution:
         model, values = as_bulk(sources, seen, model, values)
     return Guess(model, values, seen, likely, maybe, usual / 2.355)
+
+
+def _is_chain_like(sources: Sources, seen: Survey, name: str) -> bool:
+    """A large cell of low symmetry would start with dozens of terms, each of them slow."""
+    atoms = len(sources.inputs.structures[name].site_of)
+    return name in seen.matches and len(seen.matches[name].cell) > 2 and atoms > _MANY_ATOMS
 
 
 def as_bulk(
