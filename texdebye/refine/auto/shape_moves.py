@@ -9,7 +9,7 @@ from texdebye.models.crystal import symmetry
 from texdebye.refine.auto.change import ALIKE, CLAIM_LEAVES, Change
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.texture_moves import of_texture
-from texdebye.refine.auto.trials import Trial
+from texdebye.refine.auto.trials import Trial, started
 from texdebye.refine.auto.wording import about, axis_words, listed
 from texdebye.refine.selection import CLEAR_EVIDENCE
 from texdebye.refine.starter.guess import as_bulk
@@ -112,15 +112,17 @@ def shape_option(
     likeliest = min(estimates, key=lambda estimate: estimate.misfit)
     # A shape far from the sphere is beyond one step.
     is_far = not (instead or is_cubic) and likeliest.misfit < _FAR_SHAPE * search.best.misfit
-    if (
-        not is_far
-        and any_shape.margin(search.screen.hoped(likeliest), search.best) < -CLEAR_EVIDENCE
-    ):
+    # So is one along the axis of a texture, which the step left out.
+    textured = model.phases[name].order and len(axes) > 1 and search.best.systematic and not instead
+    hope = any_shape.margin(search.screen.hoped(likeliest), search.best)
+    if hope < -CLEAR_EVIDENCE and not (is_far or textured):
         search.note(any_shape, likeliest, kept=False, estimated=True)
         return -np.inf, bool
     misfits = [estimate.misfit for estimate in estimates]
     enough = min(misfits) + _CLOSE * np.ptp(misfits)
     chosen = [axis for (_, axis), misfit in zip(shapes, misfits, strict=True) if misfit <= enough]
+    if textured:
+        chosen = [_preferred_axis(search, name, axes), shapes[estimates.index(likeliest)][1]]
 
     def attempt() -> bool:
         kept = _try_axes(search, name, model, list(dict.fromkeys(chosen)), is_cubic, instead)
@@ -138,6 +140,16 @@ def change_solid(search: Search, name: str) -> None:
     sizes = np.array([values[f"{name}.{key}"] for key in SIZES[kind]]) * np.power(_CYLINDER, power)
     change = _shape_change(search.model, name, kind, phase.axis, sizes, "")
     search.attempt(Change(change.words, change.model, ALIKE, starts=change.starts))
+
+
+def _preferred_axis(search: Search, name: str, axes: list[Axis]) -> Axis:
+    """That which the best model's texture turns most often along the sample's."""
+    problem = search.fitter.problem(search.model, search.best.values)
+    phase, values = problem.phases[name], started(problem, search.best.values)
+    products, lattice = phase.model.texture.products, phase.lattice(values)
+    assert lattice is not None
+    terms = products.particle(np.array(axes) @ lattice)
+    return axes[int((terms @ products.matrix(phase.model.coefficients(values)))[:, 0].argmax())]
 
 
 def _try_axes(

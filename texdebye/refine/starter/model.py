@@ -162,6 +162,8 @@ def _dataset(sources: Sources, model: Model, values: Values) -> dict[str, Any]:
         profile |= {
             k: known(f"profile_{k}") or 0 for k in ("eta_slope", "asymmetry") if k in model.free
         }
+        if profile["u"] is not None:  # below 0 the last lines could lose all width, at great cost
+            profile["u"] = {"value": profile["u"], "min": 0}
         if "even-width" in model.free:
             profile |= {key: {"value": 0, "vary": False} for key in "uv"}
         keys["profile"] = {key: value for key, value in profile.items() if value is not None}
