@@ -129,7 +129,16 @@ def swap(search: Search) -> None:
 
 
 def _for_shape(search: Search, name: str) -> None:
+    if search.model.phases[name].axis and "spread" not in search.model.phases[name].free:
+        # Both give lines long tails, and a spread is much the more usual.
+        model, starts = shape_moves.as_spheres(search, name)
+        words = about(model, name, f"{FEATURES['spread']}, in place of the shape")
+        model = model.freeing(name, ["spread"])
+        search.attempt(
+            Change(words, model, -CLEAR_EVIDENCE, CLAIM_LEAVES, starts, of_texture(name))
+        )
     if search.model.phases[name].axis:
+        shape_moves.invert_aspect(search, name)
         shape_moves.change_solid(search, name)
         model, starts = shape_moves.as_spheres(search, name)
         _stand_in(search, name, model, starts, "the shape")

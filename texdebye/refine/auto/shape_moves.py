@@ -142,6 +142,20 @@ def change_solid(search: Search, name: str) -> None:
     search.attempt(Change(change.words, change.model, ALIKE, starts=change.starts))
 
 
+def invert_aspect(search: Search, name: str) -> None:
+    """Rods for plates, or the other way, which a cubic crystal lets look alike."""
+    phase, values = search.model.phases[name], search.best.values
+    if phase.axis is None or not likely_axes(search, name)[1]:
+        return
+    diameter, length = (values[f"{name}.{key}"] for key in SIZES["cylinder"])
+    aspect = np.clip(diameter / length, 0.4, 2.5)  # the new length over diameter
+    across = (2 + 1 / aspect) / (2 / diameter + 1 / length)  # keeps the mean width of the lines
+    label = "long" if aspect > 1 else "flat"
+    sizes = across, across * aspect
+    change = _shape_change(search.model, name, phase.shape, phase.axis, sizes, "", label)
+    search.attempt(replace(change, hurdle=ALIKE, leaves=np.inf))
+
+
 def _preferred_axis(search: Search, name: str, axes: list[Axis]) -> Axis:
     """That which the best model's texture turns most often along the sample's."""
     problem = search.fitter.problem(search.model, search.best.values)
