@@ -34,6 +34,7 @@ class Change:
     # It claims nothing of the sample. Where a misfit remains that is not noise, leaving it out does
     # more harm than having it, so its parameters cost half.
     harmless: bool = False
+    why: str = ""  # it is kept, if that is not for its gain
 
     @property
     def is_simpler(self) -> bool:
@@ -60,6 +61,8 @@ class Change:
 
     def reason(self, trial: Trial, best: Trial, kept: bool) -> str:
         gain = trial.gain_over(best)
+        if kept and self.why:
+            return self.why
         if kept and self.is_simpler:
             return "fits as well" if gain > self.hurdle else "the other gains too little to trust"
         if kept:

@@ -22,7 +22,7 @@ from texdebye.refine.starter.sources import Sources
 UNEXPLAINED = 0.5  # of the peaks: a model that leaves more does not explain the pattern
 _HOPELESS = 0.8  # the same, beyond what any shape or fault could mend
 _ASTRAY = 0.3  # the same, for a fit that may have lost its way
-_SEEN = 0.6  # of the best phase's share of lines with a peak: a phase with less is added later
+_SEEN = 0.5  # of the best phase's share of lines with a peak: a phase with less is added later
 _DISTINCT_ROWS = 12  # more sectors or scans than this say much the same as their neighbours
 _ROUNDS = 4
 

@@ -31,7 +31,10 @@ _DEMANDS = {
 _FAULTS = ("growth", "deformation")
 _HIGH_Q = 12.0  # 1/Å: correlated motion hardly shows in a pattern that ends below this
 _NEW_FRACTION = 0.05
-_OWN_PEAKS, _COVERAGE = 2, 0.5  # that show a phase to be there, with a share of its lines
+_NO_HURDLE = -1e9
+# A minor phase mends little of the misfit that the major ones leave, however plain it is.
+_MINOR = 0.99  # of χ²
+_OWN_PEAKS, _COVERAGE = 2, 0.4  # that show a phase to be there, with a share of its lines
 
 
 def add_phases(search: Search) -> None:
@@ -44,21 +47,22 @@ def add_phases(search: Search) -> None:
             starts = {f"{n}.fraction": search.best.values.get(f"{n}.fraction", 1.0) for n in chosen}
             starts[f"{name}.fraction"] = _NEW_FRACTION
             model = replace(search.model, phases=ordered)
-            shown = _has_own_peaks(search, name)
-            hurdle = 0.0 if shown else CLEAR_EVIDENCE
-            search.attempt(
-                Change(f"the phase {name}", model, hurdle, starts=starts, harmless=shown)
-            )
+            change = Change(f"the phase {name}", model, CLEAR_EVIDENCE, starts=starts)
+            if _has_own_peaks(search, name):
+                change = replace(
+                    change, hurdle=_NO_HURDLE, share=_MINOR, why="it has its own peaks"
+                )
+            search.attempt(change)
 
 
 def drop_phases(search: Search) -> None:
     values = search.best.values
     for name in sorted(search.model.phases, key=lambda n: values.get(f"{n}.fraction", 1))[:-1]:
         others = {n: phase for n, phase in search.model.phases.items() if n != name}
-        hurdle = -1e9 if name in search.best.absurd else -CLEAR_EVIDENCE
+        hurdle = _NO_HURDLE if name in search.best.absurd else -CLEAR_EVIDENCE
         model = replace(search.model, phases=others)
-        # A minor phase mends little of the misfit that the major ones leave, however plain it is.
-        share = 1.01 if _has_own_peaks(search, name) and name not in search.best.absurd else np.inf
+        shown = _has_own_peaks(search, name) and name not in search.best.absurd
+        share = 1 / _MINOR if shown else np.inf
         search.attempt(Change(f"without {name}", model, hurdle, share=share))
 
 
