@@ -34,7 +34,9 @@ def shifts(search: Search, only_if_sharp: bool = False) -> None:
     peaks = sum(low < seen.trace.x[peak.index] < high for peak in seen.peaks)
     for key in ("displacement", "zero") if flat else ("zero",):
         if key not in search.model.free:
-            _free(search, key, key, leaves=0.5 if peaks < _ENOUGH_PEAKS else np.inf)
+            # Two shifts together, or one with few peaks, trade against the cell.
+            hurdle = _CLEAR if search.model.free & {"zero", "displacement"} else 0.0
+            _free(search, key, key, hurdle, 0.5 if peaks < _ENOUGH_PEAKS else np.inf)
         elif not search.best.systematic:
             search.attempt(Change(f"no {key}", search.model.freeing(None, [], [key]), ANY_LOSS))
 
