@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOW := $(VENV)-lowest
 
+# Many tests start a new Python, which would compile the source each time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint lowest schema docs figures
 
 demo: $(VENV)/.plain  ## find the model of a shipped, simulated pattern
@@ -11,7 +14,7 @@ demo: $(VENV)/.plain  ## find the model of a shipped, simulated pattern
 	  --instrument demo/powders/lab.instprm --geometry bragg-brentano --out demo/fit
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
