@@ -84,7 +84,7 @@ def test_a_phase_that_is_not_there_is_left_out():
 def test_a_pattern_that_is_not_explained_gives_no_size(pattern):
     x, y = counts({"structure": iron(), "shape": SPHERE | {"diameter": 60}})
     y = np.random.default_rng(0).poisson(500, len(x)) if pattern == "of noise" else y
-    result = texdebye.auto(fcc(), (x, y), **COUNTS)
+    result = texdebye.auto(fcc(a=4.6), (x, y), **COUNTS)
     assert not result.summary.search.explained and "not-explained" in codes(result)
     assert result.phases["phase"].shape is None
     assert not any("diameter" in name for name in result.parameters)
