@@ -6,7 +6,7 @@ from samples import codes, fcc, galena, gap, job, measured, pulls, simulate, zin
 
 import texdebye
 from texdebye import progress
-from texdebye.refine.objective import Objective
+from texdebye.refine.solving.objective import Objective
 from texdebye.report.saving import save_result
 
 ROD = {"structure": galena(), "shape": {"kind": "box", "cells": [2, 2, 5]}, "u_iso": 0.015}

@@ -15,7 +15,7 @@ from scipy.special import sph_harm_y
 
 import texdebye
 from texdebye.errors import InputError
-from texdebye.refine.positivity import constraints
+from texdebye.refine.solving.positivity import constraints
 from texdebye.report.saving import save_result
 from texdebye.results.exports import export_files
 from texdebye.results.mtex import point_group

@@ -6,8 +6,8 @@ from samples import cluster_with, curve, fcc
 
 import texdebye
 from texdebye.job.files import as_job
+from texdebye.refine.findings.resolution import resolution_notices
 from texdebye.refine.problem import Problem
-from texdebye.refine.resolution import resolution_notices
 from texdebye.report import numbers
 from texdebye.report.tables import parameter_rows, size_rows
 from texdebye.report.verdict import verdict

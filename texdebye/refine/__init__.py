@@ -1,1 +1,1 @@
-"""Parameters, the objective, its minimisation and the uncertainties."""
+"""From a job to a finished fit."""

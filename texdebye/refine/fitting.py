@@ -11,17 +11,17 @@ from threadpoolctl import ThreadpoolController
 from texdebye.errors import FitInterrupted, Notice
 from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import Values
-from texdebye.refine.assemble import Findings, assemble, plain_curves
 from texdebye.refine.building.inputs import Inputs
-from texdebye.refine.correlated_motion import retry_correlated_motion
-from texdebye.refine.diagnosis import job_notices
-from texdebye.refine.exchanges import try_exchanges
-from texdebye.refine.finishing import finish, routes
-from texdebye.refine.minimise import Minimiser
+from texdebye.refine.findings.assemble import Findings, assemble, plain_curves
+from texdebye.refine.findings.diagnosis import job_notices
 from texdebye.refine.orders import choose_orders, fit_untextured
-from texdebye.refine.posterior import require_emcee, sample_posterior
 from texdebye.refine.problem import Problem, Supplies
-from texdebye.refine.uncertainty import estimate
+from texdebye.refine.solving.correlated_motion import retry_correlated_motion
+from texdebye.refine.solving.exchanges import try_exchanges
+from texdebye.refine.solving.finishing import finish, routes
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.posterior import require_emcee, sample_posterior
+from texdebye.refine.solving.uncertainty import estimate
 from texdebye.results.records import Curves, FitRecord
 
 

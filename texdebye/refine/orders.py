@@ -13,11 +13,11 @@ from texdebye.models.texture.coefficients import LEAST_FIBRE_ORDER, FibreTexture
 from texdebye.refine.building.fibres import FibreDetail
 from texdebye.refine.building.inputs import Inputs
 from texdebye.refine.building.textures import Detail, orders_within_limits
-from texdebye.refine.diagnosis import ran_far
-from texdebye.refine.fringes import hop_fringes
-from texdebye.refine.minimise import Minimiser
+from texdebye.refine.findings.diagnosis import ran_far
 from texdebye.refine.problem import Problem, Supplies
-from texdebye.refine.selection import criteria, overall_rw, score
+from texdebye.refine.solving.fringes import hop_fringes
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.selection import criteria, overall_rw, score
 from texdebye.results.records import OrderTrial
 
 Start = Callable[[Problem, Values, str], Minimiser]  # from earlier values, under a label

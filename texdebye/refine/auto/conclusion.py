@@ -10,7 +10,6 @@ from texdebye import progress
 from texdebye.errors import FitInterrupted, Notice
 from texdebye.job.job import Job
 from texdebye.models.crystal.composition import formula
-from texdebye.refine.assemble import Findings, assemble
 from texdebye.refine.auto.clock import Clock, OutOfTimeError
 from texdebye.refine.auto.course import UNEXPLAINED, begin, explore
 from texdebye.refine.auto.notices import foreign_peaks, least_size, search_notices
@@ -19,9 +18,10 @@ from texdebye.refine.auto.rivals import rivals
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import started
 from texdebye.refine.auto.wording import model_words, shape_words
+from texdebye.refine.findings.assemble import Findings, assemble
 from texdebye.refine.fitting import fit_inputs, plain_blas
-from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
+from texdebye.refine.solving.minimise import Minimiser
 from texdebye.refine.starter.guess import as_bulk
 from texdebye.refine.starter.model import AXIAL, Model, PhaseModel, job_settings
 from texdebye.refine.starter.sources import Sources

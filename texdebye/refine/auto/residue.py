@@ -9,7 +9,7 @@ from texdebye.models.numerics.arrays import Array
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import Trial, started
 from texdebye.refine.building.datasets import BuiltDataset
-from texdebye.refine.selection import unexplained_share
+from texdebye.refine.solving.selection import unexplained_share
 from texdebye.refine.starter.foreign import spoiled, without
 from texdebye.refine.starter.matching import SLACK
 from texdebye.refine.starter.model import Model

@@ -3,7 +3,7 @@
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import Trial
 from texdebye.refine.auto.wording import claims, model_words
-from texdebye.refine.selection import CLEAR_EVIDENCE
+from texdebye.refine.solving.selection import CLEAR_EVIDENCE
 from texdebye.results.search import Rival
 
 _MOST = 3

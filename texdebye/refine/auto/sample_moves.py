@@ -16,7 +16,7 @@ from texdebye.refine.auto.texture_moves import (
     texture_leaves,
 )
 from texdebye.refine.auto.wording import FEATURES, about
-from texdebye.refine.selection import CLEAR_EVIDENCE
+from texdebye.refine.solving.selection import CLEAR_EVIDENCE
 from texdebye.refine.starter.model import SIZES, Model, u_groups
 
 # The hurdle, and what may be left of a misfit that is not noise. A spread or a strain that is

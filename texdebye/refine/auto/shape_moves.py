@@ -11,7 +11,7 @@ from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.texture_moves import of_texture
 from texdebye.refine.auto.trials import Trial, started
 from texdebye.refine.auto.wording import about, axis_words, listed
-from texdebye.refine.selection import CLEAR_EVIDENCE
+from texdebye.refine.solving.selection import CLEAR_EVIDENCE
 from texdebye.refine.starter.guess import as_bulk
 from texdebye.refine.starter.model import SIZES, Axis, Model
 

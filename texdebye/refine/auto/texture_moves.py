@@ -12,8 +12,8 @@ from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import started
 from texdebye.refine.auto.wording import about
 from texdebye.refine.building.textures import orders_within_limits
-from texdebye.refine.planes import nearest_plane
-from texdebye.refine.selection import CLEAR_EVIDENCE
+from texdebye.refine.findings.planes import nearest_plane
+from texdebye.refine.solving.selection import CLEAR_EVIDENCE
 from texdebye.refine.starter.model import AXIAL, Model, PhaseModel
 
 _HIGHEST_ORDER = 16

@@ -11,12 +11,12 @@ from texdebye.models.crystal.composition import shortest_distance
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.auto.clock import Clock
 from texdebye.refine.building.datasets import BuiltDataset
-from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem, Supplies
-from texdebye.refine.selection import Score, criteria, independent_points
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.selection import Score, criteria, independent_points
+from texdebye.refine.solving.uncertainty import durbin_watson, runs_together
 from texdebye.refine.starter.model import Model, job_settings
 from texdebye.refine.starter.sources import Sources
-from texdebye.refine.uncertainty import durbin_watson, runs_together
 
 _ROUNDS = 6
 _SETTLED = 0.5  # in BIC: a round that gains less is the last

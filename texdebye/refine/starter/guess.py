@@ -8,8 +8,8 @@ from texdebye.errors import InputError
 from texdebye.job.job import Job
 from texdebye.models.measurement.spectra import is_tube_line
 from texdebye.models.numerics.arrays import Values
+from texdebye.refine.findings.resolution import usual_instrument
 from texdebye.refine.problem import Problem
-from texdebye.refine.resolution import usual_instrument
 from texdebye.refine.starter.foreign import spoiled, without
 from texdebye.refine.starter.model import AXIAL, SIZES, Model, PhaseModel, job_settings
 from texdebye.refine.starter.rows import mirror_line

@@ -9,7 +9,7 @@ from texdebye.models.crystal import tensors
 from texdebye.models.crystal.structure import Site, Structure, cell_from_lattice
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.building.phases import BuiltPhase
-from texdebye.refine.uncertainty import Uncertainty
+from texdebye.refine.solving.uncertainty import Uncertainty
 from texdebye.results.cif import listed_atoms, listed_places, operation_triplets
 from texdebye.results.records import (
     BondResult,

@@ -8,9 +8,9 @@ from texdebye.errors import Notice
 from texdebye.models.crystal.bonds import crushed, links
 from texdebye.models.numerics.arrays import Values
 from texdebye.refine.building.phases import BuiltPhase
-from texdebye.refine.crystal_results import refined_cell
-from texdebye.refine.minimise import Minimiser
-from texdebye.refine.uncertainty import Uncertainty
+from texdebye.refine.findings.crystal_results import refined_cell
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.uncertainty import Uncertainty
 
 _CLOSE = 0.9  # of the shortest distance of the same elements in the file
 _STRAINED = 4.0  # sigmas

@@ -8,8 +8,8 @@ import numpy as np
 
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
-from texdebye.refine.objective import Objective
 from texdebye.refine.problem import Problem
+from texdebye.refine.solving.objective import Objective
 
 _PULL = 60.0  # over size × Q³: about how much more the fringes change with size than the peaks do
 _WASH = 2.5  # Q × size × spread at which they are gone

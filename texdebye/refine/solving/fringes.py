@@ -7,10 +7,10 @@ import numpy as np
 
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
-from texdebye.refine.minimise import Minimiser
-from texdebye.refine.objective import noise_levels
 from texdebye.refine.problem import Problem
-from texdebye.refine.uncertainty import durbin_watson, runs_together
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.objective import noise_levels
+from texdebye.refine.solving.uncertainty import durbin_watson, runs_together
 
 _OFFSETS = np.r_[-3.6:-1:0.6, 1.2:3.7:0.6]  # Å: past the next planes, and finer than their minima
 _LARGEST = 80.0  # Å. Beyond it the fringes are too faint to hold a fit.

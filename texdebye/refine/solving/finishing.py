@@ -11,8 +11,8 @@ from texdebye import progress
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.route import FINISH, USUAL
 from texdebye.models.pairs.state import BUDGET
-from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
+from texdebye.refine.solving.minimise import Minimiser
 
 _NEGLIGIBLE = 0.2  # of its standard error: the most that a correction may still move any value
 _ROUNDS = 6

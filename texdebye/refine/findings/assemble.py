@@ -17,18 +17,18 @@ from texdebye.models.measurement.interference import order_columns
 from texdebye.models.numerics.arrays import VALUE, Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.building.species import B_PER_U
-from texdebye.refine.diagnosis import fit_notices, is_poor, job_notices
-from texdebye.refine.finishing import routes
-from texdebye.refine.minimise import Minimiser
-from texdebye.refine.objective import chi_square
-from texdebye.refine.phase_results import derive, phase_result, refined_structure
-from texdebye.refine.planes import marks
+from texdebye.refine.findings.diagnosis import fit_notices, is_poor, job_notices
+from texdebye.refine.findings.phase_results import derive, phase_result, refined_structure
+from texdebye.refine.findings.planes import marks
+from texdebye.refine.findings.refined_job import refined_settings, written_text
+from texdebye.refine.findings.texture_notices import symmetry_notices
+from texdebye.refine.findings.texture_results import texture_result
 from texdebye.refine.problem import Problem
-from texdebye.refine.refined_job import refined_settings, written_text
-from texdebye.refine.selection import CLEAR_EVIDENCE, evidence, score, unexplained_share
-from texdebye.refine.texture_notices import symmetry_notices
-from texdebye.refine.texture_results import texture_result
-from texdebye.refine.uncertainty import Uncertainty, durbin_watson
+from texdebye.refine.solving.finishing import routes
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.objective import chi_square
+from texdebye.refine.solving.selection import CLEAR_EVIDENCE, evidence, score, unexplained_share
+from texdebye.refine.solving.uncertainty import Uncertainty, durbin_watson
 from texdebye.results.records import (
     Comparison,
     Curves,

@@ -12,9 +12,9 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
-from texdebye.refine.objective import chi_square, noise_levels
 from texdebye.refine.problem import Problem
-from texdebye.refine.uncertainty import durbin_watson
+from texdebye.refine.solving.objective import chi_square, noise_levels
+from texdebye.refine.solving.uncertainty import durbin_watson
 
 CLEAR_EVIDENCE = 6.0  # in BIC: odds of twenty to one
 _LEAST_SIGNAL = 8.0  # in σ of χ²

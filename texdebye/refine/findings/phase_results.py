@@ -12,8 +12,8 @@ from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.pairs.ensemble import Ensemble
 from texdebye.models.pairs.supply import Particle
 from texdebye.refine.building.phases import BuiltPhase
-from texdebye.refine.crystal_results import crystal_result, refined_cell, refined_sites
-from texdebye.refine.uncertainty import Uncertainty
+from texdebye.refine.findings.crystal_results import crystal_result, refined_cell, refined_sites
+from texdebye.refine.solving.uncertainty import Uncertainty
 from texdebye.results.records import (
     Estimate,
     PhaseResult,

@@ -8,12 +8,12 @@ import numpy as np
 from texdebye.errors import Notice
 from texdebye.models.numerics.arrays import Values
 from texdebye.models.pairs.ensemble import Ensemble
-from texdebye.refine.crystal_notices import close_atoms, crystal_notices
-from texdebye.refine.minimise import Minimiser
+from texdebye.refine.findings.crystal_notices import close_atoms, crystal_notices
+from texdebye.refine.findings.resolution import resolution_notices
+from texdebye.refine.findings.texture_notices import density_name, texture_notices
 from texdebye.refine.problem import Problem
-from texdebye.refine.resolution import resolution_notices
-from texdebye.refine.texture_notices import density_name, texture_notices
-from texdebye.refine.uncertainty import Uncertainty, runs_together
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.uncertainty import Uncertainty, runs_together
 from texdebye.results.records import POOR_RW, DatasetResult
 
 _FAR = {

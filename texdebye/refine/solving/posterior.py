@@ -8,7 +8,7 @@ from texdebye import progress
 from texdebye.errors import InputError, OutOfReachError
 from texdebye.job.schema import whole as schema
 from texdebye.models.numerics.arrays import Array
-from texdebye.refine.uncertainty import Uncertainty
+from texdebye.refine.solving.uncertainty import Uncertainty
 from texdebye.results.records import Interval, Posterior
 
 _TIMES_NEEDED = 50  # autocorrelation times, for their own estimate to be trusted

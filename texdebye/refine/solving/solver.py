@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from texdebye.models.numerics.arrays import Array, Values
-from texdebye.refine.objective import Objective
+from texdebye.refine.solving.objective import Objective
 
 Bounds = Sequence[tuple[float, float]]
 _EXACT = ("scale", "background")  # with the coefficients: what a curve is linear in

@@ -9,8 +9,8 @@ import numpy as np
 
 from texdebye.errors import InputError, OutOfReachError
 from texdebye.models.numerics.arrays import Array
-from texdebye.refine.objective import Objective
-from texdebye.refine.solver import Bounds, LocalModel, least_squares, normal_matrix
+from texdebye.refine.solving.objective import Objective
+from texdebye.refine.solving.solver import Bounds, LocalModel, least_squares, normal_matrix
 
 _FIRST_DAMPING = 1e-4
 _SIZE_STEP = 1.7  # the factor over which a curve is taken as linear in a size

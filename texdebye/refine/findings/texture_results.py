@@ -7,11 +7,11 @@ from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.texture.axis import axis_frame, lean
 from texdebye.models.texture.density import lowest_poles
 from texdebye.models.texture.zonal import Zonal
-from texdebye.refine.axiality import axial_test
 from texdebye.refine.building.phases import BuiltPhase
-from texdebye.refine.planes import default_poles, nearest_plane
+from texdebye.refine.findings.axiality import axial_test
+from texdebye.refine.findings.planes import default_poles, nearest_plane
 from texdebye.refine.problem import Problem
-from texdebye.refine.uncertainty import Uncertainty
+from texdebye.refine.solving.uncertainty import Uncertainty
 from texdebye.results.records import OrderTrial, TextureResult, Vector
 
 _LONGEST_COVARIANCE = 25  # terms; a fibre with more is held by the root of its covariance alone

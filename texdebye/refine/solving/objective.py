@@ -8,9 +8,9 @@ import numpy as np
 
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.building.datasets import BuiltDataset
-from texdebye.refine.penalties import Penalty
-from texdebye.refine.positivity import Positivity
 from texdebye.refine.problem import Problem
+from texdebye.refine.solving.penalties import Penalty
+from texdebye.refine.solving.positivity import Positivity
 
 Weighting = Callable[[Array], Array]  # from curves (…, sector, x) to residuals (…, point)
 

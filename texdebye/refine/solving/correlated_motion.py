@@ -8,8 +8,8 @@ import numpy as np
 
 from texdebye.models.crystal.composition import shortest_distance
 from texdebye.models.pairs.widths import Widths
-from texdebye.refine.minimise import Minimiser
-from texdebye.refine.selection import criteria, score
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.selection import criteria, score
 
 _WIDTH_LEFT = 0.3  # of the first bond's variance, at the second start
 

@@ -12,8 +12,8 @@ from texdebye.models.texture.axis import axis_frame, lean
 from texdebye.models.texture.coefficients import FreeTexture
 from texdebye.models.texture.harmonics import harmonics
 from texdebye.refine.building.datasets import BuiltDataset
-from texdebye.refine.selection import CLEAR_EVIDENCE, chance_gain, independent_points, score
-from texdebye.refine.uncertainty import Uncertainty
+from texdebye.refine.solving.selection import CLEAR_EVIDENCE, chance_gain, independent_points, score
+from texdebye.refine.solving.uncertainty import Uncertainty
 from texdebye.results.records import AxialTest
 
 _ANY_AXIAL_ORDER = 16  # of the functions of Θ that stand for whatever an axial sample might do

@@ -8,9 +8,9 @@ from itertools import combinations
 
 from texdebye.errors import Notice
 from texdebye.models.numerics.arrays import Values
-from texdebye.refine.minimise import Minimiser
 from texdebye.refine.problem import Problem
-from texdebye.refine.selection import CLEAR_EVIDENCE, criteria, overall_rw, score
+from texdebye.refine.solving.minimise import Minimiser
+from texdebye.refine.solving.selection import CLEAR_EVIDENCE, criteria, overall_rw, score
 
 _MOST_SITES = 3  # of a phase; among more, no two make up most of the pairs
 _DISTINCT = 0.4  # of the largest component: a difference that makes another answer

@@ -12,14 +12,14 @@ from texdebye.models.numerics.arrays import Values
 from texdebye.models.numerics.compute import duration
 from texdebye.models.pairs.ensemble import RIPPLES_END, Ensemble
 from texdebye.refine.building.roles import STAGES
-from texdebye.refine.descent import Descent
-from texdebye.refine.objective import Objective, noise_levels, weighting
-from texdebye.refine.penalties import Penalty, penalties
-from texdebye.refine.positivity import Positivity, constraints
 from texdebye.refine.problem import Problem
-from texdebye.refine.softening import shows_fringes, softening
-from texdebye.refine.starts import rival_starts
-from texdebye.refine.uncertainty import durbin_watson
+from texdebye.refine.solving.descent import Descent
+from texdebye.refine.solving.objective import Objective, noise_levels, weighting
+from texdebye.refine.solving.penalties import Penalty, penalties
+from texdebye.refine.solving.positivity import Positivity, constraints
+from texdebye.refine.solving.softening import shows_fringes, softening
+from texdebye.refine.solving.starts import rival_starts
+from texdebye.refine.solving.uncertainty import durbin_watson
 
 _LINEAR = ("scale", "background")
 _PLACING = ("cell", "expansion", "zero", "displacement", "macrostrain")

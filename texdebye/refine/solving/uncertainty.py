@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import dctn
 
 from texdebye.models.numerics.arrays import Array, Values
-from texdebye.refine.objective import Objective
+from texdebye.refine.solving.objective import Objective
 
 _IGNORANCE = 30.0  # spans: the error of a combination of which the data say nothing
 _LOOSE = 0.5  # spans: an error past which a value is of no use

@@ -1,0 +1,1 @@
+"""Takes a problem to its minimum, and finds the errors there."""
