@@ -29,6 +29,7 @@ _BRIEFS = {
     "resolution-unknown": "With no resolution given, all broadening is put down to the sample.",
     "size-lower-bound": "For all that the data show, {} could be endless.",
     "undetermined": "The data do not determine {}.",
+    "size-model-dependent": "No model fits within the noise, so sizes may be off by many errors.",
     "correlated-residuals": "The model misses part of the data, so the errors may be too small.",
     "size-fringes": "Without a spread of sizes, {} may be further off than the error says.",
     "faults-or-texture": "The data cannot well tell the faults from the texture.",

@@ -111,3 +111,22 @@ def test_objects_are_saved_with_a_job_that_repeats_the_result(tmp_path):
     save_result(result, tmp_path, report=False)
     again = texdebye.fit(tmp_path / "job.yaml")
     assert again.datasets["data"].rw == pytest.approx(result.datasets["data"].rw, rel=1e-4)
+
+
+def test_plates_are_not_put_down_to_the_instrument():
+    shape = {"kind": "cylinder", "diameter": 400, "length": 150}
+    phase = {"structure": zincite(), "shape": shape, "u_iso": 0.008}
+    q, y = curve(phase, grid=[1.8, 5, 0.005], kind="iq")
+    noisy = np.random.default_rng(0).normal(y, 0.003 * y.max())
+    result = texdebye.auto(zincite(), (q, noisy), kind="iq")
+    assert_near(result, "phase.diameter", 400)
+    assert_near(result, "phase.length", 150)
+    assert "size-model-dependent" not in codes(result)
+
+
+def test_a_size_is_doubted_if_no_model_reaches_the_noise():
+    # No model of the search holds two populations with their own cells.
+    x, one = counts({"structure": iron(), "shape": SPHERE})
+    other = counts({"structure": iron(3.0), "shape": SPHERE})[1]
+    result = texdebye.auto(iron(), (x, one + other // 4), **COUNTS, time_limit=2)
+    assert "size-model-dependent" in codes(result)

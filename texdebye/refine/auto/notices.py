@@ -12,6 +12,9 @@ from texdebye.refine.starter.model import SIZES
 from texdebye.results.search import ForeignPeak, SearchResult
 
 _MOST_NAMED = 12
+_SYSTEMATIC = 0.2  # of χ²
+_NEAR = 1.3  # times the best χ²
+_OTHER_SIZES = 1.05
 
 
 def foreign_peaks(search: Search) -> list[ForeignPeak]:
@@ -69,6 +72,7 @@ def search_notices(search: Search, found: SearchResult) -> Iterator[Notice]:
             f"{sources.name}: peaks that belong to no phase are left out, at {listed(places)}. "
             "If they are the sample's, add the structure that they are from.",
         )
+    yield from _sizes_by_model(search)
     if absent := [name for name in sources.phases if name not in model.phases]:
         yield Notice("phase-absent", f"The data show no sign of {listed(absent)}: left out.")
     if model.qmin:
@@ -84,6 +88,25 @@ def search_notices(search: Search, found: SearchResult) -> Iterator[Notice]:
             "so that is an upper bound. Add --qbroad or --instrument from a standard."
         )
         yield Notice("resolution-unknown", message, tuple(strains))
+
+
+def _sizes_by_model(search: Search) -> Iterator[Notice]:
+    """A misfit beyond the noise means that the true model was not among those tried."""
+    best = search.best
+    sizes = [f"{n}.{key}" for n, p in best.model.phases.items() for key in SIZES.get(p.shape, ())]
+    if not sizes or best.systematic < _SYSTEMATIC * best.misfit:
+        return
+    near = [t for t in search.trials.values() if t and not t.absurd]
+    near = [best, *(trial for trial in near if trial.misfit < _NEAR * best.misfit)]
+    found = [trial.values[name] for trial in near for name in sizes if name in trial.values]
+    message = (
+        f"No model that was tried fits within the noise, so {listed(sizes)} may be off by many "
+        "errors. Shape, spread, faults and texture can stand in for each other."
+    )
+    if max(found, default=0) > _OTHER_SIZES * min(found, default=0):
+        message += f" Models that fit nearly as well have {min(found):.0f} to {max(found):.0f} Å."
+    message += " If the shape is known, write it into job.yaml and fit again."
+    yield Notice("size-model-dependent", message, tuple(sizes))
 
 
 def _unknown_resolution(search: Search) -> Iterator[Notice]:

@@ -26,6 +26,9 @@ _PARTICLES_LEAVE = 0.15
 _FAR_SHAPE = 0.93  # of χ², after one step
 _MUCH_BETTER = 0.7  # of χ²
 _OWN_WIDTH = 4.0  # times the apparent size: the start of a size beside a refined profile
+_NEAR_BULK = 1.3  # of χ²: spheres that fit worse than this are no start for a shape
+_FIRST_SPREAD = 0.15
+_FOR_INSTRUMENT = ", in place of the instrument's broadening"
 _RESOLUTION = ("profile", "asymmetry", "eta_slope", "even-width", "qdamp", "qbroad")
 
 
@@ -49,9 +52,11 @@ def bulk_or_particles(search: Search) -> None:
             particles = particles.with_phase(name, shape="sphere", axis=None)
             particles = particles.freeing(name, ["spread", "strain"])
         sizes = {f"{name}.diameter": guess.survey.sizes[name] for name in crystals}
-        words = "particles, in place of the instrument's broadening"
+        words = f"particles{_FOR_INSTRUMENT}"
         leaves = leaves if is_usual(search.best) else np.inf
-        search.attempt(Change(words, particles, CLEAR_EVIDENCE, leaves, sizes))
+        change = Change(words, particles, CLEAR_EVIDENCE, leaves, sizes)
+        if search.is_open(change) and not search.attempt(change) and len(crystals) == 1:
+            _shapes_for_bulk(search, crystals[0], change)
         return
     bulk, starts = as_bulk(sources, guess.survey, model, {})
     bulk = bulk.freeing(None, {"qbroad"} - sources.dataset.keys() if is_gr else [])
@@ -60,6 +65,24 @@ def bulk_or_particles(search: Search) -> None:
     if search.is_open(change):
         usual = is_usual(search.fitted(change))
         search.attempt(change if usual else replace(change, share=_MUCH_BETTER))
+
+
+def _shapes_for_bulk(search: Search, name: str, spheres: Change) -> None:
+    """No instrument widens one line and spares its neighbour, but rods and plates do."""
+    trial, best = search.fitted(spheres), search.best
+    if not (trial and best.systematic) or trial.misfit > _NEAR_BULK * best.misfit:
+        return
+    axes, is_cubic = likely_axes(search, name)
+    diameter, changes = trial.values[f"{name}.diameter"], []
+    model = spheres.model.freeing(name, [], ["strain"])
+    for axis in axes[:2] if is_cubic else axes:
+        for label, sizes in _ASPECTS.items() if is_cubic else [("", (1.0, 1.0))]:
+            sizes = diameter * np.multiply(sizes, _CYLINDER)
+            shape = _shape_change(model, name, "cylinder", axis, sizes, _FOR_INSTRUMENT, label)
+            starts = {f"{name}.spread": _FIRST_SPREAD, **shape.starts}
+            changes.append(replace(spheres, words=shape.words, model=shape.model, starts=starts))
+    leaves = min(spheres.leaves, CLAIM_LEAVES)
+    search.attempt(*(replace(c, leaves=leaves, forget=of_texture(name)) for c in changes))
 
 
 def add_size(search: Search) -> None:
