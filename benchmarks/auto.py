@@ -1,7 +1,7 @@
 """How often `auto` finds the right model, and how it compares with written jobs. Prints Markdown.
 
 `simulated` draws samples from seeds; those from 1000 on were used in development.
-`measured` takes the folder of tests/measured_jobs.py. Times are CPU time on one thread.
+`measured` takes the reference data's folder data/. Times are CPU time on one thread.
 """
 
 import argparse

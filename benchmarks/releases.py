@@ -142,6 +142,7 @@ def main():
         print(f"measuring {name}", file=sys.stderr)
         with tempfile.TemporaryDirectory() as folder:
             rows += compare(name, Path(folder), arguments)
+        print(*rows[-1], file=sys.stderr)  # the whole run is long, and may be cut short
     header = "job", "time", "other", "ratio", "memory", "other", "Rw", "other", "target", ""
     harness.print_table(header, rows)
     print("Memory is the largest process's peak; in brackets, that of all processes together.")
