@@ -76,8 +76,8 @@ def _shapes_for_bulk(search: Search, name: str, spheres: Change) -> None:
     diameter, changes = trial.values[f"{name}.diameter"], []
     model = spheres.model.freeing(name, [], ["strain"])
     for axis in axes[:2] if is_cubic else axes:
-        for label, sizes in _ASPECTS.items() if is_cubic else [("", (1.0, 1.0))]:
-            sizes = diameter * np.multiply(sizes, _CYLINDER)
+        for label, aspect in _ASPECTS.items() if is_cubic else [("", (1.0, 1.0))]:
+            sizes = diameter * np.multiply(aspect, _CYLINDER)
             shape = _shape_change(model, name, "cylinder", axis, sizes, _FOR_INSTRUMENT, label)
             starts = {f"{name}.spread": _FIRST_SPREAD, **shape.starts}
             changes.append(replace(spheres, words=shape.words, model=shape.model, starts=starts))
