@@ -7,11 +7,11 @@ import numpy as np
 
 from texdebye import progress
 from texdebye.job.job import Job
-from texdebye.models.crystal.composition import shortest_distance
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.auto.clock import Clock
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.problem import Problem, Supplies
+from texdebye.refine.solving.correlated_motion import lesser_motion
 from texdebye.refine.solving.minimise import Minimiser
 from texdebye.refine.solving.selection import Score, criteria, independent_points
 from texdebye.refine.solving.uncertainty import durbin_watson, runs_together
@@ -87,7 +87,7 @@ class Fitter:
             fit = self.minimiser(model, values)
             fit.run(staged, rough=True)
             trial, gain = self._trial(model, fit), 3.0
-            if back := _overshot(fit.problem, fit.values):
+            if back := lesser_motion(fit.problem, fit.values):
                 again = Minimiser(fit.problem, fit.values | back)
                 again.run(staged=False, rough=True)
                 if (other := self._trial(model, again)).misfit < trial.misfit:
@@ -150,17 +150,6 @@ def started(problem: Problem, values: Values) -> dict[str, float]:
         if entry.role.group != "fraction":  # the job has them, adding up to 1
             start[name] = float(np.clip(values[name], entry.low, entry.high))
     return problem.ties.apply(start)
-
-
-def _overshot(problem: Problem, values: Values) -> dict[str, float]:
-    """New starts for correlated motion that has left the first bond no width, and so no slope."""
-    starts: dict[str, float] = {}
-    for name, phase in problem.phases.items():
-        for power in (1, 2):
-            if (key := f"{name}.delta{power}") in problem.free:
-                limit = (shortest_distance(phase.structure) or np.inf) ** power
-                starts |= {key: 0.75 * limit} if values[key] > limit else {}
-    return starts
 
 
 def _absurdities(problem: Problem, values: Values) -> dict[str, str]:
