@@ -10,10 +10,13 @@ from texdebye.models.crystal.laue import ICOSAHEDRAL, LaueGroup, axial_symbol, l
 from texdebye.models.crystal.point_group import cluster_rotations
 from texdebye.models.crystal.structure import Structure
 from texdebye.models.numerics.arrays import Array, Indices
+from texdebye.models.numerics.memo import Memo
 
 CLUSTER_TOLERANCE = 0.02  # Å that an atom may lie off its symmetric place
 CRYSTAL_TOLERANCE = 0.002  # tighter, or the cell of a slightly distorted crystal would be locked
 _PARALLEL = 1e-4  # in 1 − cos
+
+_SEARCHES: Memo[Any] = Memo(16)  # every model that is tried builds its phases anew
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +107,10 @@ def rotation_axes(rotations: Array) -> tuple[Array, Indices]:
 
 
 def _search(lattice: Array, fractional: Array, kinds: Indices) -> Any:
+    return _SEARCHES.call(_spglib_dataset, lattice, fractional, kinds)
+
+
+def _spglib_dataset(lattice: Array, fractional: Array, kinds: Indices) -> Any:
     import spglib
 
     with warnings.catch_warnings():

@@ -11,11 +11,11 @@ from texdebye.models.measurement.geometry import Geometry, RowGeometry, directio
 from texdebye.models.measurement.sample import Sample
 from texdebye.models.measurement.spectra import Spectrum
 from texdebye.models.numerics.arrays import Array, Derivatives, Values
+from texdebye.models.numerics.gaussian import FWHM_PER_SIGMA
 from texdebye.models.numerics.memo import Memo
 from texdebye.models.numerics.steps import round_up
 from texdebye.models.pairs.state import VisibleRange
 
-_FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 _TAILS = 4.0  # σ of the acceptance that are summed
 _LONGEST = 1e5  # Å: longer pairs are faded out
 
@@ -110,7 +110,7 @@ class RockingCurve:
 
     @property
     def _sigma(self) -> float:
-        return float(self.acceptance / _FWHM_PER_SIGMA)
+        return float(self.acceptance / FWHM_PER_SIGMA)
 
     @property
     def _q_per_degree(self) -> float:

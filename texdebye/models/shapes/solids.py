@@ -92,7 +92,7 @@ class Solid:
             if not together:
                 return look_up(_spheroid_table(across, along), np.sqrt(x * x + y * y), z)
             t = np.sqrt(x * x + y * y + z * z)
-            return _mean_product([t, t, -t / 2], t, across)
+            return _mean_polynomial({0: 1.0, 1: -1.5 * t, 3: t * t * t / 2}, t, across)
         if together:
             return self._prism_shape_function(x, y, z, across)
         return self._prism_shape_function(x, y, np.zeros_like(z), across) * _mean_product(
@@ -167,15 +167,22 @@ def _mean_product(factors: list[Array], least: Array, width: float) -> Array:
     """The mean of Π (1 − factor / s) over the log-normal sizes s above `least`, 0 below."""
     if not width:
         return np.where(least < 1, np.prod([1 - factor for factor in factors], axis=0), 0.0)
-    from scipy.special import ndtr
-
     powers = [np.ones_like(least)]  # of 1 / s
     for factor in factors:
         powers = [a - factor * b for a, b in zip([*powers, 0.0], [0.0, *powers], strict=True)]
+    return _mean_polynomial(dict(enumerate(powers)), least, width)
+
+
+def _mean_polynomial(terms: dict[int, Array | float], least: Array, width: float) -> Array:
+    """The same of Σ term / sᵏ, with the terms by k."""
+    from scipy.special import ndtr
+
+    if not width:
+        return np.where(least < 1, sum(terms.values()), 0.0).clip(0)
     normal = np.log(np.maximum(least, 1e-300)) / width + width / 2
     total = np.zeros_like(least)
-    for k, power in enumerate(powers):
-        total += power * np.exp(k * (k + 1) * width**2 / 2) * ndtr(-normal - k * width)
+    for k, term in terms.items():
+        total += term * np.exp(k * (k + 1) * width**2 / 2) * ndtr(-normal - k * width)
     return np.maximum(total, 0)
 
 

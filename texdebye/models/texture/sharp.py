@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.gaussian import FWHM_PER_SIGMA
 from texdebye.models.numerics.kernels import kernel
 from texdebye.models.texture.products import Products
 from texdebye.models.texture.zonal import equivalents
 
 REACH = 5.5  # σ. Further from its cone, a fibre's density is below 3e-7 of the maximum.
-_FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class SharpFibre:
     @property
     def sigma(self) -> float:
         """The standard deviation of the tilt about one axis, in radians."""
-        return math.radians(self.fwhm) / _FWHM_PER_SIGMA
+        return math.radians(self.fwhm) / FWHM_PER_SIGMA
 
     @property
     def normals(self) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from texdebye.models.measurement.instrument import KnownInstrument, axis_of
 from texdebye.models.measurement.spectra import is_tube_line
 from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.gaussian import FWHM_PER_SIGMA
 
-FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 _QDAMP = {"neutron": 0.025, "electron": 0.08}  # 1/Å, in total scattering
 _XRAY_QDAMP = 0.04
 _TUBE_FWHM, _NEUTRON_FWHM = 0.08, 0.3  # degrees

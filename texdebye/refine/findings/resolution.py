@@ -8,9 +8,10 @@ from texdebye.errors import Notice
 from texdebye.models.measurement.pole_figure import PoleFigure
 from texdebye.models.measurement.signals import PairDistribution
 from texdebye.models.numerics.arrays import Array, Values
+from texdebye.models.numerics.gaussian import FWHM_PER_SIGMA
 from texdebye.models.pairs.sources import Particle
 from texdebye.refine.building.datasets import BuiltDataset
-from texdebye.refine.building.typical import FWHM_PER_SIGMA, TypicalInstrument, typical_instrument
+from texdebye.refine.building.typical import TypicalInstrument, typical_instrument
 from texdebye.refine.findings.rocking import sizes_from_rocking
 from texdebye.refine.problem import Problem
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from texdebye.models.numerics.arrays import Array
+from texdebye.models.numerics.gaussian import FWHM_PER_SIGMA
 
 _SIGNIFICANT, _WELL_MEASURED = 9.0, 25.0  # heights, in σ of the smoothed noise, which spans 7
-_FWHM_PER_SIGMA = 2.355
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Trace:
             if height < _SIGNIFICANT * noise[top]:
                 continue
             left, right = (_crossing(side, y[top] - height / 2) for side in sides)
-            blur = _FWHM_PER_SIGMA * scale
+            blur = FWHM_PER_SIGMA * scale
             points = float(np.sqrt(max((left + right) ** 2 - blur**2, blur**2 / 4)))
             centre = top + (right - left) / 4
             places = centre + np.array([-0.5, 0, 0.5]) * points
