@@ -22,7 +22,8 @@ def ceiling(curves: Curves) -> float | None:
         own = own - np.maximum(curves.background - np.nanquantile(curves.background, 0.9), 0)
     floor, top = np.nanmin(own), np.nanmax(own)
     noise = 0 if curves.sigma is None else 4 * np.nanmedian(curves.sigma)
-    if np.nanmax(curves.observed) - floor <= _DWARFED * (top - floor + noise):
+    shows_nothing = top - floor < (np.nanquantile(curves.observed, 0.98) - floor) / _DWARFED
+    if shows_nothing or np.nanmax(curves.observed) - floor <= _DWARFED * (top - floor + noise):
         return None
     return float(top + 0.25 * (top - floor) + noise)
 
@@ -37,7 +38,9 @@ def transformed(y: Array, scale: Scale) -> Array:
 def set_scale(axes: Axes, traces: dict[str, Array], scale: Scale, top: float | None) -> None:
     """`top` is the `ceiling`, which a logarithmic axis does not need."""
     if scale == "linear" or not (traces["observed"] > 0).any():
-        low, high = limits([np.minimum(y, top or np.inf) for y in traces.values()])
+        # Under a peak that is cut off, a curve may also swing far below the data.
+        floor = np.nanmin([0, *traces["observed"]]) if top else -np.inf
+        low, high = limits([np.clip(y, floor, top) for y in traces.values()])
         axes.set_ylim(low, top or high)
         return
     formatter = axes.yaxis.get_major_formatter()
