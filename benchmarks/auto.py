@@ -81,11 +81,14 @@ def samples(folder, names, program, keep):
             other = {"program": [program.absolute()]} if program else {}
             usage = os.wait4(auto_samples.start(folder, name, out, **other).pid, 0)[2]
             times.append(usage.ru_utime + usage.ru_stime)
+            cost = f"{times[-1]:.0f} s", f"{usage.ru_maxrss / 1e3:.0f} MB"
+            if not (out / "result.json").exists():  # as under `ulimit -t`
+                rows.append((name, "stopped", "", *cost))
+                continue
             result = texdebye.load_result(out)
             if name in auto_samples.POLE_DENSITIES:
                 gaps += auto_samples.pole_density_gaps(result, name)
             search, rw = result.summary.search, next(iter(result.datasets.values())).rw
-            cost = f"{times[-1]:.0f} s", f"{usage.ru_maxrss / 1e3:.0f} MB"
             model = search.model if search.explained else "not explained"
             rows.append((name, model, f"{rw:.3f}", *cost))
             print(rows[-1], file=sys.stderr, flush=True)

@@ -1,5 +1,6 @@
 """`auto` on public measurements, given only what a user would type."""
 
+import auto_measured
 import auto_samples
 import numpy as np
 import pytest
@@ -89,3 +90,62 @@ def test_a_known_fraction_lies_in_the_range_that_grain_sizes_allow(auto, name, p
 @pytest.mark.parametrize(("name", "low", "high"), [("platinum", 20, 70), ("titania", 130, 400)])
 def test_nanoparticles_get_a_size_with_no_resolution_given(auto, name, low, high):
     assert low < value(auto(name), "diameter") < high
+
+
+def test_milled_brass_has_deformation_faults_and_no_twins(auto):
+    result = auto("milled_brass")
+    faults = result.parameters["alpha_brass.fault_deformation"]
+    assert "growth" not in result.summary.search.model
+    # Warren's formula gives this from the maxima of 200, 220 and 311, at 48.65°, 71.83° and 86.66°.
+    assert faults.value == approx(0.067, abs=2 * faults.stderr) and faults.stderr < 0.03
+    found = result.phases["alpha_brass"].fraction
+    assert found.value == approx(0.475, abs=2 * found.stderr) and found.stderr < 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [("gold_144", "decahedra"), ("gold_icosahedra", "icosahedra")]
+)
+def test_gold_clusters_get_their_form(auto, name, form):
+    assert auto(name).summary.search.model.startswith(form)
+
+
+@pytest.fixture
+def measured(shared, tmp_path):
+    return lambda name: auto_measured.auto(name, shared / "data", tmp_path)
+
+
+def rw(result):
+    return next(iter(result.datasets.values())).rw
+
+
+@pytest.mark.parametrize(("name", "most"), [("corundum", 0.145), ("ceria-round-robin", 0.1)])
+def test_errors_of_a_standard_s_intensities_are_no_texture_and_no_slit(measured, name, most):
+    result = measured(name)
+    assert result.summary.search.model == "bulk crystals" and rw(result) < most
+    assert "variable" not in next(iter(result.datasets.values())).settings.get("slit", "")
+
+
+@pytest.mark.parametrize(("name", "low", "high"), [("ceria-nano", 280, 340), ("pt", 30, 55)])
+def test_errors_of_a_cubic_crystal_s_profile_are_no_shape(measured, name, low, high):
+    result = measured(name)
+    assert result.summary.search.model.startswith("spheres")
+    assert low < value(result, "diameter") < high
+
+
+def test_brucite_lies_flat_and_is_no_thin_film(measured):
+    result = measured("brucite")
+    assert only_phase(result).texture.max_hkl == (0, 0, 1) and rw(result) < 0.15
+    density, error = result.pole_density("brucite", (0, 0, 1), 0)
+    assert density == approx(0.65**-3, abs=2 * error) and error < 1  # the published March–Dollase r
+
+
+def test_sectors_with_uneven_backgrounds_get_their_own(measured):
+    assert rw(measured("titanium-image")) < 0.16
+
+
+def test_the_pixels_of_a_small_image_are_no_texture(shared):
+    folder = shared / "further_inputs"  # simulated, by another program
+    keys = {"calibration": folder / "images/centred.poni", "polarisation": "none"}
+    result = texdebye.auto(folder / "Cu.cif", folder / "images/good.cbf", **keys)
+    assert result.summary.search.model == "spheres"
+    assert value(result, "diameter") == approx(40, abs=2)

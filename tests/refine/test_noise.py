@@ -49,7 +49,7 @@ def test_scatter_is_no_texture_and_a_texture_shows_through_it():
     start = BALLS | {"texture": {"order": 6}}
 
     def gain(truth, seed):
-        data = scattered(truth, seed, counts=10_000)[0]  # the manual states the limit with far more
+        data = scattered(truth, seed)[0]
         result = texdebye.fit(job(start, data, ["scale", "texture"]))
         return result.summary.untextured.delta_bic
 

@@ -79,10 +79,12 @@ def find_model(
     )
     if isinstance(stopped, _OutOfTime):
         complete, notices = False, [_incomplete(False)]
+    parameters = record.summary.parameters
+    errors = {name: each.stderr or np.inf for name, each in parameters.items()}
     found = SearchResult(
         explained=explained,
         unexplained=left,
-        model=model_words(model, {n: p.value for n, p in record.summary.parameters.items()}),
+        model=model_words(model, {name: each.value for name, each in parameters.items()}, errors),
         complete=complete,
         binned=1,
         steps=search.all_steps(),
@@ -152,7 +154,9 @@ def _verdict(search: Search) -> tuple[bool, float]:
     best, off_lines = search.best, search.fitter.guess.survey.unexplained
     dataset = best.problem.datasets[0]
     noise = best.noise.variances[0][WHITE] * dataset.points / dataset.oversampling
-    missed = unexplained_share(dataset, best.problem.curve(dataset, best.values), noise)
+    fit = Minimiser(best.problem, dict(best.values), "Judging the best model")
+    fit.approach(linear_only=True)  # a trial does not seek the least misfit
+    missed = unexplained_share(dataset, best.problem.curve(dataset, fit.values), noise)
     if off_lines is None:
         return missed <= _MISSED, missed
     return off_lines <= _OFF_LINES and missed <= _HOPELESS, max(off_lines, missed)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from texdebye import progress
+from texdebye.models.measurement.spectra import is_tube_line
 from texdebye.refine.auto import forms, measurement, optics, shapes, textures
 from texdebye.refine.auto.features import CLAIM, COMMON
 from texdebye.refine.auto.search import Search
@@ -15,9 +16,10 @@ from texdebye.refine.starter.guess import first_guess
 from texdebye.refine.starter.model import SIZES, Model
 from texdebye.refine.starter.sources import Sources
 
-_BUDGET = 800  # curves and derivatives, so that every machine does the same work
+_BUDGET = 1200  # curves and derivatives, so that every machine does the same work
 _ROUNDS = 3
 _HIGH_Q = 12.0  # 1/Å: correlated motion hardly shows in a pattern that ends below this
+_SKEWED, _ASYMMETRY = 3.0, 0.03  # the widest lines that show it, over the instrument's; its start
 _NEW_FRACTION = 0.05
 _HOPELESS = 40.0  # in ln of the odds: no shape makes up for more
 _BULK_ODDS = 5.0  # as a logarithm, for lines that an instrument alone could make
@@ -36,9 +38,14 @@ def begin(sources: Sources, deadline: float) -> Search:
     if _may_be_bulk(fitter):
         model, values = measurement.bulk_model(sources, guess, model, values)
     progress.report("Fitting the first model", 0.02)
-    values |= fitter.first_values(model, values, linear_only=seen.pawley is not None)
+    # Lines that are too broad to place are found from anywhere. The peaks of G(r) are not.
+    is_placed = sources.kind != "gr" and len(seen.sizes) == len(sources.phases)
+    values |= fitter.first_values(model, values, linear_only=is_placed)
     model, values = textures.first_textures(fitter, model, values)
-    search = Search(fitter, fitter.fit(model, values))
+    first = fitter.fit(model, values)
+    if fitter.is_ordinary(is_first=True) != fitter.is_ordinary(is_first=False):
+        first = fitter.fit(model, first.refined, first)
+    search, fitter.is_counting = Search(fitter, first), True
     search.note(model_words(model, search.best.values), True, None, search.best.rw)
     return search
 
@@ -50,9 +57,10 @@ def explore(search: Search) -> None:
     if not (is_defocused := "defocusing" in search.best.model.free):
         _try_macrostrain(search)
     optics.try_variable_slit(search)
+    measurement.separate_backgrounds(search)
     measurement.choose_background(search)
     _choose_textures(search)
-    judged = search.best.log_odds
+    judged = search.best
     if _may_be_bulk(search.fitter):
         _try_particles(search)
     elif particles := measurement.doubt_resolution(search):
@@ -62,8 +70,12 @@ def explore(search: Search) -> None:
     if widths_fit := search.best.noise.variances[0].get("width", 0.0) < (2 * TYPICAL["width"]) ** 2:
         optics.choose_losses(search)
     optics.choose_optics(search)
-    if search.best.log_odds > judged + 2 * CLAIM:  # a texture may have stood in for any of those
+    gain = search.best.log_odds - judged.log_odds
+    if gain > 2 * CLAIM or (gain > 0 and judged.model.textured):  # it may have stood in for those
         _choose_textures(search)
+    # A cubic crystal's shape shows through the fibre that aligns it. Another's would mislead that.
+    for name in (cubic := [n for n in search.best.model.phases if shapes.is_cubic(search.best, n)]):
+        textures.try_fibre(search, name)
     for _ in range(_ROUNDS):
         if not [name for name in search.best.model.phases if shapes.choose_shape(search, name)]:
             break
@@ -74,6 +86,9 @@ def explore(search: Search) -> None:
         forms.try_shell(search, name)
     if [name for name in search.best.model.phases if forms.choose_form(search, name)]:
         _choose_textures(search)
+    for name, phase in search.best.model.phases.items():
+        if name not in cubic or phase.axis:
+            textures.try_fibre(search, name)
     if not search.fitter.sources.has_geometry:
         textures.ask_for_geometry(search)
     textures.give_sample_an_axis(search)
@@ -128,6 +143,10 @@ def _particles(fitter: Fitter, model: Model) -> tuple[Model, dict[str, float]]:
     )
     if sources.kind in ("two-theta", "gr") and guess.survey.sizes and not sources.has_resolution:
         model = model.freeing(None, ["typical-resolution"] * bool(guess.width > guess.coarsest / 2))
+    is_tube = sources.kind == "two-theta" and is_tube_line(guess.survey.wavelength or 0)
+    if is_tube and "typical-resolution" in model.free and guess.width < _SKEWED * guess.coarsest:
+        model = model.freeing(None, ["asymmetry"])  # no sample gives it, so the data can tell it
+        values[f"{sources.name}.profile_asymmetry"] = _ASYMMETRY
     return model, values
 
 

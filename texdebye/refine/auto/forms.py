@@ -12,13 +12,12 @@ from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.shapes import FAULTS, Variant
 from texdebye.refine.auto.wording import about, shape_words
 from texdebye.refine.building.families import cube_edges
-from texdebye.refine.starter.model import FORMS, SIZES, WIRE
+from texdebye.refine.starter.model import FIRST_ORDER, FORMS, SIZES, WIRE
 
 _LARGEST = 52.0  # Å. The forms are not tried for larger particles.
 _FIRST_SIZES, _FIRST_SPREAD = (10.0, 50.0), 0.15  # Å; larger members take seconds to count
 _SCREENING_WIDTH = 3.0  # Å: the σ of the diameters in a first curve, which keeps it cheap
 _MOST_FITTED = 2
-_FIRST_ORDER = 6  # of the harmonics that replace a fibre, whose (h k l) a twinned particle lacks
 # By form: its cell and its first diameters, relative to those of the best crystal.
 # Twin boundaries make a particle seem smaller than it is.
 _STARTS = {
@@ -42,7 +41,7 @@ def choose_form(search: Search, name: str) -> bool:
     for variant in sorted(promises, key=lambda variant: -promises[variant]):
         likeliest.setdefault(variant.words, variant)
     for rank, variant in enumerate(likeliest.values()):
-        if rank < _MOST_FITTED and promises[variant] > 1.0:
+        if rank < _MOST_FITTED and promises[variant] > 0:
             search.attempt(variant.words, variant.model, variant.starts, start=before)
         else:
             search.note(variant.words, False, promises[variant])
@@ -61,8 +60,11 @@ def _forms(search: Search, name: str) -> Iterator[Variant]:
         return
     plain = best.model.freeing(name, [], [*FAULTS, "strain-by-direction"])
     plain = plain.with_phase(name, axis=None, symmetry="auto", fibre=None, held_cell=())
-    plain = plain.with_phase(name, order=max(phase.order, _FIRST_ORDER) * phase.textured)
-    edge, mean = crystal.cell.parameters[0], 3 / (2 / sizes[0] + 1 / sizes[-1])
+    # Harmonics replace a fibre, whose (h k l) a twinned particle lacks.
+    plain = plain.with_phase(name, order=max(phase.order, FIRST_ORDER) * phase.textured)
+    # A cut crystal that fits badly shrinks to its first neighbours, whatever the data's reach.
+    mean = max(3 / (2 / sizes[0] + 1 / sizes[-1]), search.fitter.guess.survey.sizes[name])
+    edge = crystal.cell.parameters[0]
 
     def variant(shape: str, cell: float, **starts: float) -> Variant:
         model = plain.with_phase(name, shape=shape)

@@ -14,7 +14,7 @@ from texdebye.refine.auto.features import CLAIM, COMMON
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import Trial
 from texdebye.refine.auto.wording import FEATURES, about
-from texdebye.refine.noise.covariance import BACKGROUNDS
+from texdebye.refine.noise.covariance import BACKGROUNDS, WHITE
 from texdebye.refine.noise.linear import Prior
 from texdebye.refine.starter.guess import Guess, as_bulk, may_be_film
 from texdebye.refine.starter.model import SIZES, Model, u_groups
@@ -84,7 +84,7 @@ def choose_alternatives(search: Search) -> None:
             if rank or gain <= search.hurdle(odds):
                 search.note(words, False, gain)
             else:
-                search.attempt(words, model, search.rescaled(model), odds)
+                search.attempt_factor(words, model, {}, odds)
 
 
 def change_motion(search: Search) -> None:
@@ -107,7 +107,7 @@ def _resolutions(search: Search) -> Alternatives:
     if "typical-resolution" in (model := search.best.model).free:
         yield (
             "no broadening by the instrument",
-            model.freeing(None, [], ["typical-resolution"]),
+            model.freeing(None, [], ["typical-resolution", "asymmetry"]),
             COMMON,
         )
 
@@ -170,6 +170,22 @@ def _atoms(search: Search) -> Alternatives:
         yield "u by element", model, COMMON
 
 
+def separate_backgrounds(search: Search) -> None:
+    """Each row gets its own, if their levels differ by more than half a point's noise."""
+    variances, model = search.best.noise.variances[0], search.best.model
+    if variances.get(BACKGROUNDS[3], 0.0) > variances[WHITE] / 4 and "separate" not in model.free:
+        _take_background(search, "a background for each row", model.freeing(None, ["separate"]))
+
+
+def _take_background(search: Search, words: str, model: Model, gain: float | None = None) -> None:
+    if trial := search.fitted(words, model):
+        if gain is None:
+            count = trial.noise.covariances[0].count
+            gain = count / 2 * np.log(search.best.ordinary[1] / trial.ordinary[1])
+        search.best, search.rivals = trial, []  # its odds cannot be compared with theirs
+        search.note(words, True, gain, trial.rw)
+
+
 def choose_background(search: Search) -> None:
     """The lowest degree that leaves no background error worth a term, with or without a hump."""
     best, model = search.best, search.best.model
@@ -212,10 +228,8 @@ def choose_background(search: Search) -> None:
     if degree > model.background or humps:
         words = f"background of degree {degree}" + ", with the hump of a glass" * bool(humps)
         chosen = replace(model, background=degree, substrate="glass" if humps else model.substrate)
-        if trial := search.fitted(words, chosen):
-            search.best, search.rivals = trial, []  # its odds cannot be compared with theirs
-            gain = (scores[model.background, 0] - scores[degree, humps]) / 2
-            search.note(words, True, gain, trial.rw)
+        gain = (scores[model.background, 0] - scores[degree, humps]) / 2
+        _take_background(search, words, chosen, gain)
 
 
 def _halo(search: Search) -> dict[str, Array]:

@@ -133,8 +133,7 @@ def _try_best(search: Search, options: list[_Option], always: bool = False) -> N
             is_due or gains[index] > search.hurdle(max(option.odds_against, COMMON * always))
         ):
             starts = option.starts | (_matching_u(search, option) if always else {})
-            starts = search.rescaled(option.model, starts)
-            search.attempt(option.words, option.model, starts, option.odds_against)
+            search.attempt_factor(option.words, option.model, starts, option.odds_against)
         else:
             search.note(option.words, False, gains[index])
 
@@ -150,8 +149,8 @@ def _matching_u(search: Search, option: _Option) -> dict[str, float]:
 
 
 def _has_low_u(search: Search, limit: float = _LOW_U) -> bool:
-    best = search.best
-    return any(best.values[name] < limit for name in best.problem.free if ".u_iso." in name)
+    values = search.best.ordinary[0]
+    return any(values[name] < limit for name in search.best.problem.free if ".u_iso." in name)
 
 
 def _is_thick_plate(search: Search) -> bool:

@@ -12,11 +12,13 @@ from texdebye.refine.auto.trials import Trial
 from texdebye.refine.auto.wording import claims, model_words
 from texdebye.refine.noise.likelihood import CLEAR_EVIDENCE
 from texdebye.refine.noise.linear import Likelihood
-from texdebye.refine.starter.model import Model
+from texdebye.refine.starter.model import Model, is_sharp_fibre
 from texdebye.results.search import Rival
 
 _MOST = 3
 _OTHER_SIZE = 0.05  # relative: a further term that moves a size by more makes a rival
+# Relative. A sharper fibre than the search tries makes a crystal's lines up to 4 % wider.
+_SHARPER_FIBRE = 0.02
 _SHOWN = ("diameter", "length", "spread", "strain", "fault_growth", "fault_deformation", "fraction")
 _STANDARD = "the pattern of a bulk standard, measured alike and given as --instrument"
 _MICROSCOPE = "electron micrographs or small-angle scattering, which see the particles' outline"
@@ -31,7 +33,7 @@ _DECIDERS = {  # the first of these kinds in which two models differ decides
     "size": f"a finer resolution, or {_MICROSCOPE}",
     "macrostrain": "patterns at more tilts of the sample",
 }
-_ALWAYS = ("diameter", "length", "fraction")
+_ALWAYS = ("diameter", "length", "fraction", "fwhm")
 _POSITIVE = ("spread", "strain", "growth", "deformation")
 
 
@@ -66,7 +68,9 @@ def size_variances(found: list[Alternative]) -> dict[str, float]:
             for each, key in own
         ]
         mean = np.average(squares, weights=[np.exp(each.log_odds) for each, _ in own])
-        variances[name] = max(float(mean) - error**2, 0.0) * best.values[name] ** 2
+        is_sharp = is_sharp_fibre(name.partition(".")[0], best.values)
+        added = max(float(mean) - error**2, 0.0) + is_sharp * _SHARPER_FIBRE**2
+        variances[name] = added * best.values[name] ** 2
     return variances
 
 

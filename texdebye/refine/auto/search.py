@@ -1,6 +1,6 @@
 """The best model so far, and the record of what has been tried against it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,15 +61,15 @@ class Search:
         problem, values = self.fitter.problem(model, old.refined | dict(starts))
         return problem, values | _carried_textures(old, problem, values)
 
-    def rescaled(self, model: Model, starts: Values | None = None) -> dict[str, float]:
+    def _rescaled(self, model: Model, starts: Values) -> dict[str, float]:
         """The `starts`, with the scale at which a new intensity factor changes the curve least."""
         scale, (problem, values) = (
             f"{self.fitter.sources.name}.scale",
-            self.start_of(model, starts or {}),
+            self.start_of(model, starts),
         )
         old, new = self.signals(problem, values)
         return {
-            **(starts or {}),
+            **starts,
             scale: values[scale] * np.vdot(old, new) / (np.vdot(new, new) + 1e-300),
         }
 
@@ -122,14 +122,30 @@ class Search:
         is_scaled = odds_against > 0 and covariances[0].has_rows
         return odds_against * (coarseness(covariances) if is_scaled else 1)
 
-    def consider(self, words: str, trial: Trial, odds_against: float = 0.0) -> bool:
+    def attempt_factor(self, words: str, model: Model, starts: Values, odds_against: float) -> None:
+        """`attempt`, for a change to the measurement, from the scale that suits it."""
+        starts, to_beat = self._rescaled(model, starts), self.best.log_odds + odds_against
+        if trial := self.fitted(words, model, starts, to_beat):
+            self.consider(words, trial, odds_against, must_fit_better=True)
+
+    def consider(
+        self, words: str, trial: Trial, odds_against: float = 0.0, must_fit_better: bool = False
+    ) -> bool:
+        """Keep `trial` if it is the more probable. Returns whether it was.
+
+        The noise model forgives any smooth trend of the intensities, so it cannot judge a factor
+        of theirs. Such a trial `must_fit_better` by ordinary least squares too.
+        """
         gain, odds_against = trial.log_odds - self.best.log_odds, self.hurdle(odds_against)
-        if odds_against > 0 and (covariance := trial.noise.covariances[0]).has_rows:
-            # They were fitted by least squares, so a claim must lower that misfit too.
-            gain = min(gain, float(covariance.count * np.log(self.best.rw / trial.rw)))
+        covariance = trial.noise.covariances[0]
+        if must_fit_better or (odds_against > 0 and covariance.has_rows):
+            ratio = self.best.ordinary[1] / trial.ordinary[1]
+            gain = min(gain, float(covariance.count / 2 * np.log(ratio)))
         self.note(words, gain > odds_against, gain, trial.rw, len(trial.best.likelihood.priors))
         if gain > odds_against:
             self.best, trial = trial, self.best
+        else:
+            trial = replace(trial, log_odds=trial.log_odds - max(odds_against, 0))
         near = self.best.log_odds - CLEAR_EVIDENCE
         self.rivals = [rival for rival in (*self.rivals, trial) if rival.log_odds > near]
         return gain > odds_against

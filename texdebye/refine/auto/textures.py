@@ -29,13 +29,20 @@ from texdebye.refine.noise.orders import rank_orders, supported_order
 from texdebye.refine.noise.reflections import RandomPeaks
 from texdebye.refine.powder_lines import pole_density_terms
 from texdebye.refine.problem import Problem
-from texdebye.refine.starter.model import AXIAL, SHARPEST_FIBRE, Axis, Model
+from texdebye.refine.starter.model import (
+    AXIAL,
+    FIRST_ORDER,
+    SHARPEST_FIBRE,
+    Axis,
+    Model,
+    is_sharp_fibre,
+)
 
 _HIGHEST_ORDER, _MOST_COEFFICIENTS = 16, 60
-_FIRST_ORDER = 6
 _PLAIN = 25.0  # in χ² of the texture coefficients: a texture that the first trial cannot do without
 _LOOK_AHEAD = 3  # orders, as a weak one may lie between strong ones
 _FIBRE_ORDER, _FIBRE_LINES = 56, 10
+_FIBRE_FREEDOM = 4  # scale, u, width and random fraction: so few lines cannot test a fibre
 _SHARPNESSES = {
     "gaussian": SHARPEST_FIBRE * 1.5 ** np.arange(5),  # full widths, in degrees
     "march-dollase": np.array([0.45, 0.55, 0.65, 0.72, 0.8, 0.88, 1.2, 1.5]),
@@ -59,17 +66,17 @@ class FibreGuess:
 
 def first_textures(fitter: Fitter, model: Model, values: Values) -> tuple[Model, dict[str, float]]:
     """Give a texture to each phase whose intensities are far from those of a random powder."""
-    if model.textured or not (pawley := fitter.guess.survey.pawley):
+    pawley = fitter.guess.survey.pawley
+    if model.textured or fitter.sources.kind == "gr":
         return model, dict(values)
     problem, start = fitter.problem(model, values)
     dataset, scale = problem.datasets[0], f"{fitter.sources.name}.scale"
-    # Least squares would take the scale from the lines that a texture has removed.
     covariance = covariance_of(problem, dataset, start)
-    assert covariance.peaks is not None
-    measured = np.interp(dataset.model.x, fitter.guess.survey.trace.x, pawley.curve)
-    heights = covariance.peaks.less_baseline(covariance.peaks.signal)[0]
-    start[scale] *= np.nansum(measured) / (heights[np.isfinite(measured)].sum() + 1e-300)
-    covariance = covariance_of(problem, dataset, start)
+    if pawley and covariance.peaks:  # least squares takes the scale from lines that may be absent
+        measured = np.interp(dataset.model.x, fitter.guess.survey.trace.x, pawley.curve)
+        heights = covariance.peaks.less_baseline(covariance.peaks.signal)[0]
+        start[scale] *= np.nansum(measured) / (heights[np.isfinite(measured)].sum() + 1e-300)
+        covariance = covariance_of(problem, dataset, start)
     noise = np.median(np.diff(weighted_residual(problem, dataset, start)) ** 2) + covariance.floor
     variances = {WHITE: noise, SCATTER: 1.0, BACKGROUNDS[0]: noise}
     found = dict(values)
@@ -77,34 +84,40 @@ def first_textures(fitter: Fitter, model: Model, values: Values) -> tuple[Model,
         fibre = guess_fibre(problem, start, name, covariance, variances)
         if not fibre or fibre.random_misfit - fibre.misfit < _PLAIN:
             continue
-        if (
-            fibre.starts.get(f"{name}.fwhm", np.inf) < 30
-            and fibre.starts[f"{name}.random_fraction"] < 0.3
-        ):
+        if is_sharp_fibre(name, fibre.starts):
             model, found = fibre.applied_to(model, name), found | fibre.starts
         else:
-            model = model.with_phase(name, order=_FIRST_ORDER)
+            model = model.with_phase(name, order=FIRST_ORDER)
     return model, found | (
         fitter.first_values(model, found, linear_only=True) if model.textured else {}
     )
 
 
 def choose_texture(search: Search, name: str) -> None:
-    """Leaves the best texture of one phase in `search`."""
-    before = search.best.model.phases[name]
-    if not before.fibre or search.best.noise.scatter() > 0.1:
+    """Leaves the best harmonics of one phase in `search`, unless a sharp fibre fits well."""
+    errors = (search.best.noise.variances[0].get(key, 0.0) for key in (SCATTER, "width"))
+    if not search.best.model.phases[name].fibre or max(errors) > 0.1**2:
         for _ in range(_HIGHEST_ORDER // (2 * _LOOK_AHEAD)):
             if not _choose_order(search, name):
                 break
+
+
+def try_fibre(search: Search, name: str) -> None:
+    """In place of harmonics."""
     phase = search.best.model.phases[name]
-    if phase.fibre or search.best.model.sample_symmetry != AXIAL:
+    is_mapped = search.fitter.sources.has_rows and phase.order <= FIRST_ORDER  # all terms show
+    if phase.fibre or is_mapped or search.best.model.sample_symmetry != AXIAL:
         return
     best = search.best
     fibre = guess_fibre(
         best.problem, best.values, name, best.noise.covariances[0], best.noise.variances[0]
     )
     # A fibre claims more than harmonics do: it says what the directions not measured hold.
-    if fibre and fibre.misfit < min(fibre.random_misfit - 4 * CLAIM, 3 * fibre.lines):
+    if fibre is None or fibre.lines <= _FIBRE_FREEDOM:
+        return
+    is_plain = fibre.random_misfit - fibre.misfit > max(4 * CLAIM, fibre.lines)  # beyond scatter
+    is_exact = fibre.misfit < 0.1 * fibre.random_misfit  # as scatter would hardly be
+    if is_exact or (is_plain and fibre.misfit < 3 * fibre.lines):
         model = fibre.applied_to(best.model, name)
         search.attempt(about(model, name, texture_words(model, name)), model, fibre.starts, CLAIM)
 
@@ -117,18 +130,18 @@ def _choose_order(search: Search, name: str) -> bool:
         words = about(wider, name, texture_words(wider, name))
         return search.attempt(words, wider, None, -CLAIM)
     evidence = _rank(search, name, wider)
-    order = supported_order(evidence)
+    order = supported_order(evidence, best.model.untextured(name).textured)
     if order and not best.noise.is_exact and not search.fitter.sources.has_rows:
-        order = max(order, _FIRST_ORDER)  # fewer terms would bias it, and its prior holds the rest
+        order = max(order, FIRST_ORDER)  # its prior holds the terms that the data do not
     model = best.model.with_phase(name, order=order) if order else best.model.untextured(name)
     gain = max(value for each, value in evidence.items() if each) - evidence[0]
     if order == phase.order:
         search.note(about(model, name, "texture"), bool(order), gain)
         return False
-    # The ranking has decided, so the fit only has to follow it.
+    # The ranking has decided, so the fit only has to follow it. A new texture it must confirm.
     words = about(model, name, texture_words(model, name))
     if trial := search.fitted(words, model):
-        search.consider(words, trial, -CLAIM)
+        search.consider(words, trial, -CLAIM * phase.textured)
     return search.best.model.phases[name].order == wider.phases[name].order and not is_last
 
 
@@ -136,7 +149,7 @@ def ask_for_geometry(search: Search) -> None:
     """Note whether a texture would help, in a model that may have none."""
     search.needs_geometry = search.best.model.textured
     for name in () if search.needs_geometry else search.best.model.phases:
-        evidence = _rank(search, name, search.best.model.with_phase(name, order=_FIRST_ORDER))
+        evidence = _rank(search, name, search.best.model.with_phase(name, order=FIRST_ORDER))
         gain = max(value for order, value in evidence.items() if order) - evidence[0]
         search.note(about(search.best.model, name, "texture"), False, gain)
         search.needs_geometry |= gain > 2 * CLAIM

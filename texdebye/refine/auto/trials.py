@@ -1,13 +1,14 @@
 """Fits one model after another to the same data, and gives each one's odds.
 
-A trial is a generalised least-squares fit under the noise model, which is estimated anew at each
-Gauss–Newton step. So errors in the intensities cannot pull at cell, size or shape. With many
-rows, the tails of the lines would then outweigh their cores, so those are ordinary least squares.
+A trial's steps allow for the scatter of the intensities, which so cannot pull at cell, size or
+shape. They do not allow for errors in the lines' shapes, or the tails would outweigh the cores.
+Its odds are then taken under the whole noise model.
 """
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -18,10 +19,16 @@ from texdebye.job.job import Job
 from texdebye.models.numerics.arrays import Array, Values
 from texdebye.refine.auto.coordinates import Coordinates
 from texdebye.refine.auto.features import CLAIM, Selection, features, select
-from texdebye.refine.noise.covariance import Covariance, covariance_of
-from texdebye.refine.noise.likelihood import NoiseModel, coarseness, fit_noise, white_noise
+from texdebye.refine.noise.covariance import WHITE, Covariance, covariance_of
+from texdebye.refine.noise.likelihood import (
+    NoiseModel,
+    coarseness,
+    fit_noise,
+    scatter_noise,
+    white_noise,
+)
 from texdebye.refine.noise.linear import Likelihood, Linearised, linearise, weighted_residual
-from texdebye.refine.noise.orders import TEXTURE_ODDS
+from texdebye.refine.noise.orders import texture_odds
 from texdebye.refine.problem import PhaseCache, Problem
 from texdebye.refine.solving.agreement import overall_rw
 from texdebye.refine.solving.minimise import Minimiser
@@ -31,7 +38,8 @@ from texdebye.refine.starter.sources import Sources
 
 _STEPS = 10  # of one trial, at most
 _CONVERGED = 2.0  # in χ²: a step that promises less is left to the linear model
-_USUAL_POINTS, _USUAL_TERMS = 30_000, 30  # a curve with more counts as several
+_ROUGH = 15.0  # the same, for a first trial that only supplies the noise model
+_USUAL_POINTS, _USUAL_TERMS = 30_000, 25  # a curve with more counts as several
 _STAND_IN = "bragg-brentano"  # to tell if texture would help: any symmetric scan gives its curves
 
 
@@ -47,9 +55,19 @@ class Trial:
     coordinates: Coordinates
     linearised: Linearised  # in those coordinates
     noise: NoiseModel
+    guide: NoiseModel  # the one under which it took its steps
     best: Selection
     log_odds: float
     rw: float
+
+    @cached_property
+    def ordinary(self) -> tuple[dict[str, float], float]:
+        """The values and χ² that ordinary least squares would reach, as the final fit will."""
+        white, x = white_noise(self.linearised), self.coordinates.at(self.values)
+        step = _bounded_step(white.likelihood, *self.coordinates.step_bounds(x))[0]
+        misfit = np.r_[1.0, -step] @ white.likelihood.normal @ np.r_[1.0, -step]
+        misfit = float(misfit * white.variances[0][WHITE]) + 1e-300
+        return self.coordinates.values(x + step, self.values), misfit
 
     @property
     def refined(self) -> dict[str, float]:
@@ -73,6 +91,7 @@ class Fitter:
     guess: Guess
     budget: float  # derivatives of a curve that may still be computed
     deadline: float = np.inf  # of `time.monotonic`
+    is_counting: bool = False  # the first model is needed, whatever it costs
     reference: Covariance | None = None  # that of the first trial, which all others are like
     _phase_caches: list[tuple[object, PhaseCache]] = field(default_factory=list)
 
@@ -120,44 +139,58 @@ class Fitter:
         """Stops early if it cannot come near the odds `to_beat`. `like` has similar noise."""
         problem, values = self.problem(model, values)
         coordinates = Coordinates.of(problem, self.guess)
-        x, noise, last = coordinates.at(values), like.noise if like else None, -np.inf
-        taken, to_beat = 0 * x, -np.inf if self.sources.has_rows else to_beat
+        x, taken, last = coordinates.at(values), np.zeros(len(problem.free)), -np.inf
+        is_ordinary = self.is_ordinary(is_first=like is None)
+        guide = like.guide if like and not like.guide.is_exact else None
+        to_beat += guide.log_evidence - like.log_odds if like and guide else -np.inf
         for left in reversed(range(_STEPS)):
-            if like:  # the first trial is needed, whatever it costs
+            if self.is_counting:
                 self.spend(cost_of(problem, problem.free))
             values = coordinates.values(x, values)
             covariance = covariance_of(problem, problem.datasets[0], values, self.reference)
             linear = linearise(problem, values, [covariance], problem.free)
             linear = coordinates.applied_to(linear, x)
-            noise = white_noise(linear) if self.sources.has_rows else fit_noise(linear, noise)
-            step, gain = _bounded_step(noise.likelihood, *coordinates.step_bounds(x))
-            odds = noise.log_evidence
-            is_converged = gain < _CONVERGED * coarseness(noise.covariances)
+            guide = white_noise(linear) if is_ordinary else scatter_noise(linear, guide)
+            step, gain = _bounded_step(guide.likelihood, *coordinates.step_bounds(x))
+            gain, odds = gain / coarseness([covariance]), guide.log_evidence
+            is_converged = gain < (_ROUGH if is_ordinary and not like else _CONVERGED)
             if is_converged or not left or odds + 2 * abs(odds - last) + 2 * CLAIM < to_beat:
                 break
             # The noise model follows the curve, so full steps may swing to and fro.
-            swings = step @ noise.likelihood.normal[1:, 1:] @ taken < 0
-            if (moved := _line_search(coordinates, noise, values, x, step / (1 + swings))) is None:
+            swings = step @ guide.likelihood.normal[1:, 1:] @ taken < 0
+            if (moved := _line_search(coordinates, guide, values, x, step / (1 + swings))) is None:
                 break
             x, taken, last = moved, moved - x, odds
-        assert noise is not None
-        if self.sources.has_rows:
-            noise = fit_noise(linear, like.noise if like else None)
+        assert guide is not None
         self.reference = self.reference or covariance
-        return self.weigh(model, coordinates, values, linear, noise)
+        noise = fit_noise(linear, like.noise if like else None)
+        best = self._select(model, coordinates, x, linear, noise)
+        # What the linear model promises, but no step has reached, is only partly believed.
+        doubt = 3 * np.log1p(max(gain - _CONVERGED, 0) / 6) * (not is_ordinary)
+        odds, rw = best.log_odds - doubt - odds_against(model), overall_rw(problem, values)
+        return Trial(
+            model, problem, dict(values), coordinates, linear, noise, guide, best, odds, rw
+        )
 
-    def weigh(
+    def is_ordinary(self, is_first: bool) -> bool:
+        """Whether a trial's steps are those of ordinary least squares.
+
+        The noise model of a powder pattern is made from the first trial's lines, which must
+        therefore follow the data. Many rows fix the lines well enough in any case.
+        """
+        return self.sources.has_rows or (is_first and self.sources.kind != "gr")
+
+    def _select(
         self,
         model: Model,
         coordinates: Coordinates,
-        values: Values,
+        x: Array,
         linear: Linearised,
         noise: NoiseModel,
-    ) -> Trial:
-        """The trial of a linearised fit."""
-        problem, x = coordinates.problem, coordinates.at(values)
-        step, gain = _bounded_step(noise.likelihood, *coordinates.step_bounds(x))
-        gain *= not self.sources.has_rows  # no step was to follow it
+    ) -> Selection:
+        """The best of the models that are nested in a fit at `x`."""
+        problem = coordinates.problem
+        step = _bounded_step(noise.likelihood, *coordinates.step_bounds(x))[0]
         is_resolved = self.sources.has_resolution or bool(model.free & {"profile", "qdamp"})
         optional = list(features(model, self.sources.name, problem.free, is_resolved))
         # A parameter that the data press against a bound cannot improve the fit beyond it.
@@ -173,12 +206,7 @@ class Fitter:
                 for (name, prior), change in zip(linear.priors.items(), step.tolist(), strict=True)
             }
             likelihood = fit_noise(linear.rescaled({}, priors).without(held), noise).likelihood
-        best = select(model, likelihood, optional, at_zero)
-        # What the linear model promises, but no step has reached, is only partly believed.
-        doubt = 3 * np.log1p(max(gain / coarseness(noise.covariances) - _CONVERGED, 0) / 6)
-        odds = best.log_odds - doubt - odds_against(model)
-        rw = overall_rw(problem, values)
-        return Trial(model, problem, dict(values), coordinates, linear, noise, best, odds, rw)
+        return select(model, likelihood, optional, at_zero)
 
 
 def cost_of(problem: Problem, names: Sequence[str]) -> float:
@@ -197,7 +225,7 @@ def odds_against(model: Model) -> float:
     # A shape is one of up to twelve that are tried.
     shapes = sum(2 * (p.axis is not None) + ("strain-by-direction" in p.free) for p in phases)
     shapes += sum(2 * (p.shape in FORMS) + (p.shape == WIRE) + bool(p.shell) for p in phases)
-    return CLAIM * shapes + TEXTURE_ODDS * sum(phase.textured for phase in phases)
+    return CLAIM * shapes + sum(texture_odds(n) for n in range(sum(p.textured for p in phases)))
 
 
 def started(problem: Problem, values: Values) -> dict[str, float]:

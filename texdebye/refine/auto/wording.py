@@ -39,16 +39,21 @@ def axis_words(axis: Axis) -> str:
     return f"[{' '.join(map(str, axis))}]"
 
 
-def shape_words(model: Model, name: str, values: Values) -> str:
+def shape_words(model: Model, name: str, values: Values, errors: Values | None = None) -> str:
+    """With `errors`, it is called long or flat only if the sizes differ by more."""
     phase = model.phases[name]
     if phase.shape in FORMS:
         return FORMS[phase.shape]
     if phase.shell:
-        core = shape_words(model.with_phase(name, shell=()), name, values)
+        core = shape_words(model.with_phase(name, shell=()), name, values, errors)
         return f"{core} in a shell of {listed([new for _, new in phase.shell])}"
     if phase.axis is None:
         return {"bulk": "bulk crystals", "sphere": "spheres"}.get(phase.shape, "one cluster")
-    long = values[f"{name}.length"] > values[f"{name}.diameter"]
+    keys = f"{name}.length", f"{name}.diameter"
+    excess = values[keys[0]] - values[keys[1]]
+    if errors and abs(excess) < sum(errors[key] ** 2 for key in keys) ** 0.5:
+        return f"{phase.shape}s along {axis_words(phase.axis)}"
+    long = excess > 0
     if phase.shape == "cylinder":
         return f"{'rods along' if long else 'plates normal to'} {axis_words(phase.axis)}"
     return f"spheroids {'long' if long else 'flat'} along {axis_words(phase.axis)}"
@@ -62,19 +67,19 @@ def texture_words(model: Model, name: str) -> str:
     return f"a {kind} fibre about ({' '.join(map(str, phase.fibre))})"
 
 
-def claims(model: Model, name: str, values: Values) -> dict[str, str]:
+def claims(model: Model, name: str, values: Values, errors: Values | None = None) -> dict[str, str]:
     """What the model says of a phase, in words, each with its kind."""
     phase = model.phases[name]
     is_shaped = phase.axis or phase.shell or phase.shape in FORMS
-    found = {shape_words(model, name, values): "shape" if is_shaped else "size"}
+    found = {shape_words(model, name, values, errors): "shape" if is_shaped else "size"}
     found |= {FEATURES[key]: _KINDS.get(key, key) for key in _CLAIMS if key in phase.free}
     return found | ({"texture": "texture"} if phase.textured else {})
 
 
-def model_words(model: Model, values: Values) -> str:
+def model_words(model: Model, values: Values, errors: Values | None = None) -> str:
     parts = []
     for name in model.phases:
-        shape, *others = claims(model, name, values)
+        shape, *others = claims(model, name, values, errors)
         parts.append(about(model, name, f"{shape}, with {listed(others)}" if others else shape))
     return "; ".join(parts)
 

@@ -30,7 +30,7 @@ from texdebye.refine.findings.texture_results import texture_result
 from texdebye.refine.noise.covariance import WHITE, covariance_of
 from texdebye.refine.noise.likelihood import NoiseModel, fit_noise
 from texdebye.refine.noise.linear import linearise
-from texdebye.refine.noise.orders import TEXTURE_ODDS
+from texdebye.refine.noise.orders import slight_texture, texture_odds
 from texdebye.refine.problem import Problem
 from texdebye.refine.solving.agreement import durbin_watson, unexplained_share
 from texdebye.refine.solving.minimise import Minimiser
@@ -93,7 +93,7 @@ def assemble(found: Findings, seconds: float) -> FitRecord:
         )
         for name in problem.phases
     }
-    comparison = _comparison(found.untextured, noise) if found.untextured else None
+    comparison = _comparison(problem, found.untextured, noise) if found.untextured else None
     tests = [texture.axial_test for texture in textures.values() if texture]
     if comparison and not comparison.texture_needed and any(t and t.needs_less for t in tests):
         comparison = None  # the sample is textured, though not in the way that was compared
@@ -271,14 +271,19 @@ def _dataset_result(
     )
 
 
-def _comparison(plain: Minimiser, textured: NoiseModel) -> Comparison:
+def _comparison(problem: Problem, plain: Minimiser, textured: NoiseModel) -> Comparison:
     found = {d.name: _agreement(plain.problem, d, plain.values) for d in plain.problem.datasets}
-    gain = textured.log_evidence - _noise_of(plain, plain.problem.free, textured).log_evidence
+    random = _noise_of(plain, plain.problem.free, textured).log_evidence
+    phases = {name for name, phase in problem.phases.items() if phase.model.is_textured}
+    if phases == {p.texture[0] for p in textured.likelihood.priors.values() if p.texture}:
+        slight = slight_texture(textured.likelihood, phases, textured.scatter())
+        random = max(random, slight.log_evidence())
+    gain = textured.log_evidence - random
     return Comparison(
         rw={name: rw for name, (rw, _) in found.items()},
         reduced_chi2={name: reduced for name, (_, reduced) in found.items()},
         delta_bic=2 * gain,
-        texture_needed=gain > TEXTURE_ODDS / 2,
+        texture_needed=gain > texture_odds(others=1),
     )
 
 

@@ -10,7 +10,7 @@ from texdebye.models.numerics.memo import Memo
 from texdebye.models.scattering.phase import ScatteringPhase
 from texdebye.models.texture.axis import axis_angles, axis_frame
 from texdebye.models.texture.coefficients import FreeTexture
-from texdebye.models.texture.harmonics import harmonics
+from texdebye.models.texture.harmonics import harmonic_count, harmonics
 from texdebye.refine.building.datasets import BuiltDataset
 from texdebye.refine.noise.likelihood import CLEAR_EVIDENCE, fit_noise
 from texdebye.refine.noise.linear import Prior, without_coefficients
@@ -49,6 +49,15 @@ def _loss_from_fewer(uncertainty: Uncertainty, phase: ScatteringPhase) -> tuple[
 
 
 def _gain_from_more(uncertainty: Uncertainty, phase: ScatteringPhase) -> tuple[int, float]:
+    """For no symmetry, or for a sheet's, whose few terms reach higher orders: the likelier."""
+    found = [_gain_from_terms(uncertainty, phase, symmetry) for symmetry in ("-1", "mmm")]
+    terms, gain = max(found, key=lambda each: (each[0] > 0, each[1]))
+    return terms, gain - float(np.log(2))
+
+
+def _gain_from_terms(
+    uncertainty: Uncertainty, phase: ScatteringPhase, symmetry: str
+) -> tuple[int, float]:
     """ln of the odds for adding the lowest terms with n ≠ 0, and how many the data show.
 
     Whatever depends on Θ alone is first taken out of them, so that too low an order, or an error
@@ -56,8 +65,9 @@ def _gain_from_more(uncertainty: Uncertainty, phase: ScatteringPhase) -> tuple[i
     """
     problem, values = uncertainty.objective.problem, uncertainty.values
     orders = phase.terms.orders[1:]
-    highest = orders[np.cumsum(2 * orders) <= _MOST_TRIED].max(initial=orders[0])
-    trial = FreeTexture(phase.terms, (), "-1", int(highest))
+    counts = [harmonic_count(symmetry, order) - 1 for order in orders.tolist()]
+    highest = orders[np.cumsum(counts) <= _MOST_TRIED].max(initial=orders[0])
+    trial = FreeTexture(phase.terms, (), symmetry, int(highest))
     trial = replace(trial, parameters=tuple(f"{phase.name}: {n}" for n in trial.products.names[1:]))
     listed = zip(
         trial.parameters, trial.products.orders[1:], trial.products.about_axis[1:], strict=True

@@ -28,12 +28,20 @@ NOISE = (WHITE, "noise as Q", "noise as Q³", "smoothed noise")
 # Model error. SCATTER is that of the reflections' intensities, and GRAINS its part that differs
 # between sectors or scans.
 SCATTER, GRAINS, TREND = "scatter", "grains", "trend"
+LINE_SHAPES = ("width", "shape", "profile", "diffuse")
 DETAIL, WOBBLE = "detail", "wobble"  # of a pole figure
 BACKGROUNDS = ("background", "fine background", "background by row", "level by row")
 # The r.m.s. size of each relative error in a typical measured pattern.
 TYPICAL = {SCATTER: 0.08, GRAINS: 0.08, TREND: 0.15, "profile": 0.08, "diffuse": 0.3}
 TYPICAL |= dict.fromkeys(["width", "width by row", "shape", "shape by row", "shells"], 0.08)
 
+_MOLTEN = 1.0  # Å²: a u that leaves only each atom's own scattering
+# The profile's terms that act like a size, and like a strain; as powers of a line's width.
+_RESOLUTION = (
+    {"w": 2, "x": 1, "z": 1, "constant": 1},
+    {"u": 2, "y": 1, "proportional": 1},
+    {"eta": 3},
+)
 _SHAPES = 6
 _WINGS = (1.0, 2.5, 6.0, 15.0)  # line widths: the reach of tails, as of thermal diffuse scattering
 _MOST_LINES = 300
@@ -114,7 +122,51 @@ def covariance_of(
     ratios = [wavelength / spectrum[0][0] for wavelength, _ in spectrum] if spectrum else [1]
     peaks = replace(peaks, lines=np.sort(np.outer(ratios, q), axis=None))
     smooth = problem.job.spec.datasets[dataset.name].smooth
-    return _of_powder_pattern(peaks, signal, q, intensity, smooth, floor)
+    covariance = _of_powder_pattern(peaks, _far_tails(problem, peaks), q, intensity, smooth, floor)
+    return _with_resolution(covariance, problem, dataset, values)
+
+
+def _with_resolution(
+    covariance: Covariance, problem: Problem, dataset: BuiltDataset, values: Values
+) -> Covariance:
+    """A resolution that was measured on another sample is no more exact than intensities are.
+
+    The data cannot show this error, since a size or a strain would take it up.
+    """
+    if problem.job.spec.datasets[dataset.name].resolution == "typical":  # its range is wider
+        return covariance
+    curve, changes = problem.curve(dataset, values), []
+    for powers in _RESOLUTION:
+        own = {f"{dataset.name}.profile_{key}": power for key, power in powers.items()}
+        own = {name: power for name, power in own.items() if values.get(name)}
+        if own and own.keys().isdisjoint(problem.free):
+            wider = {name: values[name] * 1.01**power for name, power in own.items()}
+            changes.append(
+                100 * (problem.curve(dataset, {**values, **wider}) - curve) / dataset.sigma
+            )
+    if not changes:
+        return covariance
+    curves = covariance.reduce(np.reshape(changes, (len(changes), -1))).transpose(2, 0, 1)
+    shares = {
+        name: np.r_[own, np.full(len(curves), float(name == SCATTER))]
+        for name, own in covariance.shares.items()
+    }
+    return replace(covariance, common=np.r_[covariance.common, curves], shares=shares)
+
+
+def _far_tails(problem: Problem, peaks: BinnedPeaks) -> Array:
+    """The part of the baseline that belongs to the lines, and not to thermal motion; binned."""
+    dataset, values, scale = peaks.dataset, peaks.values, f"{peaks.dataset.name}.scale"
+    names = [kind.u_iso for phase in dataset.model.sample.phases for kind in phase.species]
+    if not all(names) or not all(phase.crystal for phase in problem.phases.values()):
+        return np.zeros(peaks.shape)
+    coherent = np.exp(-np.mean([values[str(name)] for name in names]) * peaks.point_q**2)
+    if dataset.model.kind in ("sq", "fq"):
+        thermal = -values[scale] * coherent * peaks.point_q ** (dataset.model.kind == "fq")
+    else:
+        molten = {**values, **dict.fromkeys(map(str, names), _MOLTEN)}
+        thermal = values[scale] * problem.evaluate(dataset, molten, [scale])[scale] * (1 - coherent)
+    return peaks.binned((peaks.signal - peaks.less_baseline(peaks.signal) - thermal).clip(0))
 
 
 def random_covariances(
@@ -175,13 +227,13 @@ def _typical_sigma(peaks: BinnedPeaks) -> Array:
 
 def _of_powder_pattern(
     peaks: BinnedPeaks,
-    signal: Array,
+    far_tails: Array,
     q: Array,
     intensity: Array,
     smooth: float | None,
     floor: float,
 ) -> Covariance:
-    (rows, bins), size = peaks.shape, peaks.block
+    (rows, bins), size, signal = peaks.shape, peaks.block, peaks.signal
     heights, parts = peaks.peaks_of(signal), peaks.partition(q, intensity, _SHAPES)
     unit = peaks.binned(np.ones(signal.shape))
     # An error of shape is orthogonal to the line itself, or it would pass for one of intensity.
@@ -216,8 +268,11 @@ def _of_powder_pattern(
     trends = legvander(2 * (peaks.q - peaks.q[0]) / (np.ptp(peaks.q) or 1.0) - 1, 3).T
     trends *= np.array([[1.0], [1.0], [0.4], [0.2]])
 
+    total = heights.sum() + 1e-300
+
     def scatter_of(signal: Array) -> tuple[dict[str, Array], Array]:
         own = peaks.peaks_of(signal)
+        own += far_tails * (own.sum() / total)
         if rows > 1:  # a series of harmonics is no more exact in the rows where it is near 0
             level = (own / np.maximum(unit, 1e-300)).sum(axis=0) / (unit > 0).sum(axis=0).clip(1)
             own = np.maximum(own, _LEAST_OF_MEAN * level * unit)

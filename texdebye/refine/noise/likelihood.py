@@ -16,6 +16,7 @@ from texdebye.models.numerics.arrays import Array
 from texdebye.refine.noise.covariance import (
     BACKGROUNDS,
     GRAINS,
+    LINE_SHAPES,
     NOISE,
     SCATTER,
     TREND,
@@ -32,10 +33,10 @@ _Moments = Callable[[Array, Array], dict[str, tuple[float, float]]]
 TYPICAL_SCATTER = TYPICAL[SCATTER]
 CLEAR_EVIDENCE = 3.0  # ln of the odds: twenty to one
 _LOG_WIDTH = 0.4  # of the log-normal prior on a model error that is larger than typical
-_SMALL_ODDS, _EXACT_ODDS = -3.0, -2.0  # ln of the prior odds of less, and of no model error at all
+_SMALL_ODDS, _EXACT_ODDS = -4.0, -2.0  # ln of the prior odds of less, and of no model error at all
 _EACH_COMPONENT = 1.0  # the Occam factor of a variance that is fitted, as a logarithm
 _FIRST_ERROR = 0.03  # relative
-_ITERATIONS, _CONVERGED = 14, 0.1
+_ITERATIONS, _CONVERGED = 30, 0.1
 _USUAL_BINS = 1000
 
 
@@ -94,13 +95,7 @@ def fit_noise(fit: Linearised, start: NoiseModel | None = None) -> NoiseModel:
     estimator = _Estimator(fit)
     first = [dataset.first_variances() for dataset in estimator.datasets]
     exact = estimator.maximise([{n: v for n, v in own.items() if n in NOISE} for own in first])
-    if start:
-        first = [
-            {name: max(old.get(name, 0.0), 1e-3 * value) for name, value in own.items()}
-            | {WHITE: old[WHITE]}
-            for own, old in zip(first, start.variances, strict=True)
-        ]
-    small = typical = estimator.maximise(first)
+    small = typical = estimator.maximise(_resumed(first, start))
     if any(own[SCATTER] < TYPICAL_SCATTER**2 for own in small[1]):
         typical = estimator.maximise(small[1], TYPICAL_SCATTER**2)
 
@@ -118,6 +113,30 @@ def fit_noise(fit: Linearised, start: NoiseModel | None = None) -> NoiseModel:
         alone = estimator.maximise(starts, TYPICAL_SCATTER**2)
         best = max(best, model(alone, 0.0), plain, key=lambda m: m.log_evidence)
     return replace(best, log_odds=best.log_evidence - plain.log_evidence)
+
+
+def scatter_noise(fit: Linearised, start: NoiseModel | None = None) -> NoiseModel:
+    """With no error in the lines' shapes: any such misfit is taken for counting noise.
+
+    A fit under it follows the lines' cores as least squares does, whatever their intensities.
+    """
+    estimator = _Estimator(fit)
+    first = [dataset.first_variances() for dataset in estimator.datasets]
+    if fit.covariances[0].peaks:  # G(r) has no lines, and its errors all act on its peaks' cores
+        first = [{n: v for n, v in own.items() if n not in LINE_SHAPES} for own in first]
+    likelihood, variances = estimator.maximise(_resumed(first, start))
+    return NoiseModel(fit.covariances, variances, likelihood)
+
+
+def _resumed(first: list[Variances], start: NoiseModel | None) -> list[Variances]:
+    """The variances of `start`. One that has fallen to 0 could not rise again."""
+    if start is None:
+        return first
+    return [
+        {name: max(old.get(name, 0.0), 1e-3 * value) for name, value in own.items()}
+        | {WHITE: old[WHITE]}
+        for own, old in zip(first, start.variances, strict=True)
+    ]
 
 
 def white_noise(fit: Linearised) -> NoiseModel:
@@ -291,7 +310,7 @@ class _Estimator:
 def _floored(variances: Variances, least_scatter: float) -> Variances:
     """Intensities are taken as no more exact than the lines' shapes, or their trend with Q."""
     others = (variances.get(name, 0.0) for name in ("width", "shape", "shells", "profile", TREND))
-    floors = {SCATTER: max(least_scatter, min(max(others) / 2, TYPICAL_SCATTER**2))}
+    floors = {SCATTER: max(least_scatter, min(9 * max(others), TYPICAL_SCATTER**2))}
     floors[GRAINS] = least_scatter / 4
     return {name: max(value, floors.get(name, 0.0)) for name, value in variances.items()}
 

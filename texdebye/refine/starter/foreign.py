@@ -12,15 +12,21 @@ from texdebye.refine.starter.peaks import Peak, Trace, smoothed
 Interval = tuple[float, float]
 _SHARP, _VERY_SHARP = 2.2, 5.0  # times narrower than the sample's peaks
 _TOO_STRONG = 300.0  # times what the other lines suggest, on a line: more than a texture gives
+_SUSPECT = 10.0  # the same: enough, where a common substrate has a peak
 _ACCOUNTED = 0.25  # of a peak's rise: a model that gives less does not have that peak
 _SCRAP = 0.15  # of the range: a piece this short, cut off at one end, is not worth a background
 
 
-def single_crystal_peaks(peaks: Sequence[Peak], matches: Sequence[Match]) -> list[Peak]:
-    """Those far sharper than the sample's. A fit would be ruled by them, even on a line."""
+def single_crystal_peaks(
+    peaks: Sequence[Peak], matches: Sequence[Match]
+) -> tuple[list[Peak], list[Peak]]:
+    """Those far sharper than the sample's. A fit would be ruled by them, even on a line.
+
+    And those that are only far too strong for their lines, as a sharp texture's may be too.
+    """
     typicals = [peak for found in matches if (peak := found.typical())]
     if not typicals:
-        return []
+        return [], []
     own = {peak: intensity for found in matches for peak, intensity in found.peaks.items()}
     width = min(peak.fwhm for peak in typicals)
     broad = [peak for peak in own if peak.fwhm > width / _SHARP]
@@ -28,12 +34,16 @@ def single_crystal_peaks(peaks: Sequence[Peak], matches: Sequence[Match]) -> lis
     # The fringes of small particles are narrow too, but less curved than their peaks.
     curvature = max(peak.height / peak.fwhm**2 for peak in broad)
 
+    def is_stronger(peak: Peak, times: float) -> bool:
+        return bool(peak.height * peak.fwhm >= times * usual * own.get(peak, 0.0))
+
     def is_foreign(peak: Peak) -> bool:
-        could_be_own = peak.height * peak.fwhm < _TOO_STRONG * usual * own.get(peak, 0.0)
-        is_sharp = peak.fwhm < width / (_VERY_SHARP if could_be_own else _SHARP)
+        is_sharp = peak.fwhm < width / (_SHARP if is_stronger(peak, _TOO_STRONG) else _VERY_SHARP)
         return is_sharp and peak.height / peak.fwhm**2 > curvature
 
-    return list(filter(is_foreign, peaks))
+    foreign = list(filter(is_foreign, peaks))
+    strong = [peak for peak in peaks if peak.fwhm <= width and is_stronger(peak, _SUSPECT)]
+    return foreign, [peak for peak in strong if peak not in foreign]
 
 
 def unaccounted(trace: Trace, peaks: Sequence[Peak], curve: Array, widest: float) -> list[Peak]:

@@ -13,7 +13,14 @@ from texdebye.refine.building.substrate import is_glass
 from texdebye.refine.findings.resolution import typical_for
 from texdebye.refine.problem import Problem
 from texdebye.refine.starter.foreign import spoiled, without
-from texdebye.refine.starter.model import AXIAL, SIZES, Model, PhaseChoice, job_settings
+from texdebye.refine.starter.model import (
+    AXIAL,
+    FIRST_ORDER,
+    SIZES,
+    Model,
+    PhaseChoice,
+    job_settings,
+)
 from texdebye.refine.starter.rows import mirror_line
 from texdebye.refine.starter.sources import Sources
 from texdebye.refine.starter.survey import SCHERRER, Survey, survey
@@ -22,7 +29,6 @@ from texdebye.refine.starter.tilts import defocusing_start, scan_tilts
 _INSTRUMENTAL = 2.0  # σ among instruments: lines up to this wide may owe nothing to the sample
 _SHOWS_U = 4.5  # 1/Å: in a pattern that ends below this, u would only trade with the texture
 _MANY_ATOMS = 20
-_ROW_ORDER = 6
 _NARROW = 30.0  # degrees of 2θ, which are too few to fix how a profile widens
 _GAUSSIAN_FALL = 3.55  # qdamp times the diameter of the sphere whose G(r) falls alike
 
@@ -51,7 +57,7 @@ def first_guess(sources: Sources) -> Guess:
     phases = {
         name: PhaseChoice(
             "sphere" if name in seen.sizes else "cluster",
-            order=_ROW_ORDER * sources.has_rows,
+            order=FIRST_ORDER * sources.has_rows,
             symmetry=AXIAL if sources.has_rows and _is_chain_like(sources, seen, name) else "auto",
             free=frozenset(["delta2"] if kind == "gr" else []),
         )

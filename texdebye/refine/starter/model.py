@@ -28,6 +28,8 @@ _PROFILE_KEYS = ("u", "v", "w", "constant", "proportional", "eta")
 TYPICAL_U = 0.008  # Å²
 # Degrees. Lines lie further apart than this, so a θ–2θ scan cannot tell sharper fibres from it.
 SHARPEST_FIBRE = 10
+_SHARP_FIBRE, _MOSTLY_FIBRE = 30, 0.3  # its greatest width, in degrees, and random fraction
+FIRST_ORDER = 6  # of harmonics; fewer terms would bias a texture
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,12 @@ def job_settings(sources: Sources, model: Model, values: Values) -> dict[str, An
         "datasets": {sources.name: _dataset(sources, model, values)},
         "refine": _refined(model, "background" in sources.dataset),
     }
+
+
+def is_sharp_fibre(name: str, values: Values) -> bool:
+    """Whether a phase shows the orders of one reflection, and little else."""
+    is_narrow = values.get(f"{name}.fwhm", _SHARP_FIBRE) < _SHARP_FIBRE
+    return is_narrow and values.get(f"{name}.random_fraction", 0.0) < _MOSTLY_FIBRE
 
 
 def u_groups(structure: Structure, by_element: bool) -> list[list[str]]:
@@ -211,6 +219,8 @@ def _dataset(sources: Sources, model: Model, values: Values) -> dict[str, Any]:
         keys["profile"] = {key: value for key, value in profile.items() if value is not None}
         if "instrument" in keys and sources.kind == "two-theta":  # η takes their place
             keys["profile"] |= {key: {"value": 0, "vary": False} for key in "xyz"}
+    elif "asymmetry" in model.free:
+        keys["profile"] = {"asymmetry": known("profile_asymmetry") or 0}
     return keys
 
 
@@ -221,6 +231,7 @@ def _refined(model: Model, has_blank: bool) -> list[str]:
         return ["scale", *["background"] * (model.background is not None or has_blank)]
     wanted = {"scale", *model.free} | (set() if "u-held" in model.free else {"u_iso"})
     wanted |= {"background"} if model.background is not None or has_blank else set()
+    wanted |= {"profile"} if "asymmetry" in model.free else set()
     wanted |= {"fraction"} if len(phases) > 1 else set()
     for phase in phases.values():
         wanted.add("expansion" if phase.shape == "cluster" else "cell")

@@ -70,18 +70,16 @@ def survey(sources: Sources) -> Survey:
         reflections = known_peaks.stated_substrate(sources, angles)
         wafer = known_peaks.substrate_peaks(trace, peaks, reflections, angles)
         peaks = [peak for peak in peaks if peak not in wafer]
-    matches, foreign, pawley, unexplained = _matches(lines, peaks), [], None, None
+    matches, foreign, pawley = _matches(lines, peaks), [], None
     if size is None and len(lines) == len(sources.phases):
         if not sources.has_rows:  # the mean of rows has peaks of all their widths
-            foreign = single_crystal_peaks(peaks, list(_shown(matches).values()))
+            foreign = _single_crystals(trace, peaks, matches, None if wafer else angles)
         peaks = [peak for peak in peaks if peak not in foreign]
         matches = _matches(lines, peaks) if foreign else matches
         typicals = [peak for found in _shown(matches).values() if (peak := found.typical())]
         if any(peak.fwhm < BROAD * peak.q for peak in typicals):
             left_out = [*wafer, *foreign]
             pawley, others = _free_intensities(trace, peaks, left_out, _shown(matches), angles)
-            amounts = {peak: (peak.height * peak.fwhm) ** 0.5 for peak in peaks}
-            unexplained = float(sum(amounts[peak] for peak in others) / sum(amounts.values()))
             foreign += others
     shown, cells, sizes, last = _shown(matches), dict[str, float](), {}, _USUAL_DIAMETER
     for name, found in matches.items():
@@ -102,6 +100,8 @@ def survey(sources: Sources) -> Survey:
                 strays[key] = max(p.height for p in copies) / max(p.height for p in own)
                 wafer = [*wafer, *copies]
         foreign = [peak for peak in foreign if peak not in wafer]
+    amounts = {peak: (peak.height * peak.fwhm) ** 0.5 for peak in peaks if peak not in wafer}
+    off_lines = sum(amount for peak, amount in amounts.items() if peak in foreign)
     return Survey(
         limits,
         wavelength,
@@ -112,10 +112,21 @@ def survey(sources: Sources) -> Survey:
         sizes,
         list(shown),
         pawley,
-        unexplained,
+        float(off_lines / (sum(amounts.values()) or 1)) if pawley else None,
         substrate,
         strays,
     )
+
+
+def _single_crystals(
+    trace: Trace, peaks: list[Peak], matches: dict[str, Match], spectrum: Spectrum | None
+) -> list[Peak]:
+    """With a `spectrum`, also a common substrate's peaks that lie on the sample's lines."""
+    sharp, strong = single_crystal_peaks(peaks, list(_shown(matches).values()))
+    if spectrum and strong:
+        wafer = known_peaks.recognise_substrate(trace, peaks, [*sharp, *strong], spectrum)
+        return [peak for peak in peaks if peak in sharp or (wafer and peak in wafer[1])]
+    return sharp
 
 
 def _shown(matches: dict[str, Match]) -> dict[str, Match]:

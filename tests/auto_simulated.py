@@ -92,13 +92,11 @@ def measured(name, phase, known, random, hard=False):
             "asymmetry": random.uniform(0, 0.03),
         }
     job = {"phases": {"p": phase | {"structure": crystal(name)}}, "datasets": {"d": dataset}}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", texdebye.TexdebyeWarning)
-        curve = texdebye.simulate(job)["d"]
+    curve = simulated(job)
     x, y = curve.x, curve.calculated
     if hard:
         job["phases"]["p"]["u_iso"] = 5.0  # no pair is left, but only each atom's own scattering
-        diffuse = texdebye.simulate(job)["d"].calculated * -np.expm1(-phase["u_iso"] * q_of(x) ** 2)
+        diffuse = simulated(job).calculated * -np.expm1(-phase["u_iso"] * q_of(x) ** 2)
         y = diffuse + (y - diffuse) * scatter(name, x, phase, random)
         y = y + y.max() * substrate(x, random) * (random.uniform() < 0.3)
         tallest = curve.calculated.max()
@@ -111,6 +109,12 @@ def measured(name, phase, known, random, hard=False):
     background = random.uniform(0.01, 0.1) * (0.5 + np.exp(-3 * (x - x[0]) / np.ptp(x)))
     counts = random.poisson(peak * (y / tallest + background)).astype(float)
     return (x, counts) if kind == "two-theta" else (x, counts, np.sqrt(np.maximum(counts, 1)))
+
+
+def simulated(job):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", texdebye.TexdebyeWarning)
+        return texdebye.simulate(job)["d"]
 
 
 def q_of(two_theta):

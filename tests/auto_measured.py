@@ -57,12 +57,12 @@ SAMPLES = {
     "mixture-1e": (MIXTURE, f"{MORE}phase_mixtures/cpd-1e.prn", GRAPHITE),
     "mixture-1g": (MIXTURE, f"{MORE}phase_mixtures/cpd-1g.prn", GRAPHITE),
     "mixture-2": (f"{MIXTURE} brucite", f"{MORE}phase_mixtures/cpd-2.prn", GRAPHITE),
-    "ceria-standard": ("CeO2", f"{MORE}ceria/standard.xy", LAB),
+    "ceria-round-robin": ("CeO2", f"{MORE}ceria/standard.xy", LAB),
     "ceria-nano": ("CeO2", f"{MORE}ceria/broad.xy", LAB),
     "ceria-nano-resolved": (
         "CeO2",
         f"{MORE}ceria/broad.xy",
-        LAB | {"instrument": "OUT/ceria-standard"},
+        LAB | {"instrument": "OUT/ceria-round-robin"},
     ),
     "apatite": ("apatite", f"{MORE}fluorapatite/FAP.XRA", LAB),
     "cdse-faulted": ("CdSe", f"{MORE}cdse_faulted/CdSe-4.gr", {"qdamp": 0.058}),
@@ -80,7 +80,10 @@ SHOWN = ("a", "c", "diameter", "length", "spread", "fault_growth", "fault_deform
 SHOWN += ("expansion", "qdamp")
 
 
-def run(name, data, folder):
+def auto(name, data, folder):
+    """`data` is the folder of the measurements, and `folder` takes the structures' files."""
+    data, folder = str(data), str(folder)
+
     def located(word):
         if not isinstance(word, str) or not word.startswith(("DATA", "OUT")):
             return word
@@ -91,7 +94,11 @@ def run(name, data, folder):
     Path(folder, "B19.cif").write_text(textured_jobs.MARTENSITE)
     structures, file, keys = SAMPLES[name]
     structures = [located(s if "/" in s else f"OUT/{s}.cif") for s in structures.split()]
-    result = texdebye.auto(structures, Path(data, file), **{k: located(v) for k, v in keys.items()})
+    return texdebye.auto(structures, Path(data, file), **{k: located(v) for k, v in keys.items()})
+
+
+def run(name, data, folder):
+    result = auto(name, data, folder)
     result.save(Path(folder, name))
 
     alone, values = len(result.phases) == 1, []
