@@ -135,7 +135,7 @@ def example(
 
     if name is None:
         for key, summary in list_examples().items():
-            typer.echo(f"{key:10} {summary}")
+            typer.echo(f"{key:17} {summary}")
         return
     folder = folder or Path(name)
     copy_example(name, folder)

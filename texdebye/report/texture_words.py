@@ -30,7 +30,7 @@ def peak_in_words(phase: PhaseResult) -> str:
 
 
 def _particle_direction(phase: PhaseResult, texture: TextureResult) -> str:
-    if texture.symmetry == "inf/m":  # the maximum is a whole cone
+    if texture.symmetry in ("inf/m", "10/mmm"):  # the maximum is a whole cone, or nearly
         tilt = np.degrees(np.arccos(min(abs(texture.max_direction[2]), 1)))
         if tilt > 3:
             return f"at {tilt:.0f}° to the particle's axis"

@@ -57,7 +57,7 @@ def rank_orders(
 def slight_texture(likelihood: Likelihood, phases: Collection[str], scatter: float) -> Likelihood:
     """With harmonics that are no larger than the errors of a random powder's intensities.
 
-    Those too may change smoothly with direction, as from anisotropic U. So this counts as no texture.
+    Those too may change smoothly with direction, as from anisotropic U. So they count as none.
     """
     strength = _SLIGHT * min(scatter, TYPICAL_SCATTER) + 1e-9
     priors = {
