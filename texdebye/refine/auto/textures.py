@@ -10,7 +10,7 @@ from texdebye.models.numerics.arrays import Array, Values
 from texdebye.models.texture.coefficients import FibreComponent, FibreTexture
 from texdebye.models.texture.harmonics import harmonic_count
 from texdebye.models.texture.zonal import fibre_terms
-from texdebye.refine.auto.features import CLAIM
+from texdebye.refine.auto.features import CLAIM, COMMON
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import Fitter, cost_of
 from texdebye.refine.auto.wording import about, texture_words
@@ -119,7 +119,13 @@ def try_fibre(search: Search, name: str) -> None:
     is_exact = fibre.misfit < 0.1 * fibre.random_misfit  # as scatter would hardly be
     if is_exact or (is_plain and fibre.misfit < 3 * fibre.lines):
         model = fibre.applied_to(best.model, name)
-        search.attempt(about(model, name, texture_words(model, name)), model, fibre.starts, CLAIM)
+        odds = COMMON if _is_low_index(fibre.plane) and not phase.textured else CLAIM
+        search.attempt(about(model, name, texture_words(model, name)), model, fibre.starts, odds)
+
+
+def _is_low_index(plane: Axis) -> bool:
+    """Most fibres are about such a plane."""
+    return max(map(abs, plane)) <= 1
 
 
 def _choose_order(search: Search, name: str) -> bool:
@@ -279,7 +285,7 @@ def guess_fibre(
                 guesses.append(
                     FibreGuess(plane, model, starts, found, random_misfit, int(used.sum()))
                 )
-    return min(guesses, key=lambda guess: guess.misfit)
+    return min(guesses, key=lambda guess: guess.misfit - CLAIM * _is_low_index(guess.plane))
 
 
 def _planes(first: Array, strongest: Array) -> Iterator[Axis]:
