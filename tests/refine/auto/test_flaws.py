@@ -6,6 +6,7 @@ import pytest
 SEEDS = {
     "a giant substrate peak on a line of sharp crystals": 243,
     "a substrate peak that is hardly sharper than the sample's": 284,
+    "a film's only line on a forbidden one of the substrate": 410,
     "a substrate beside a broad fibre": 229,
     "a sharp fibre of tiny crystals": 203,
     "scatter in the far tails of broad lines": 231,

@@ -156,7 +156,11 @@ def _measured(
         scales = [width, width, 1]
         start = least_squares(lambda s: solved(s)[2], start, bounds=bounds, x_scale=scales).x
     height, significance, _ = solved(start)
-    if significance < _SIGNIFICANT:
+    # A film's line pulls a weak peak to its limits, as CeO2's 002 does that of silicon.
+    is_film = not peak.has_tails and (
+        start[1] > 0.99 * most or abs(start[0] - peak.shift) > 0.99 * reach
+    )
+    if significance < _SIGNIFICANT or is_film:
         return replace(peak, has_tails=False)
     has_tails = peak.has_tails and height > _HAS_TAILS * np.quantile(abs(y), 0.1)
     return replace(shaped(start), height=height, has_tails=bool(has_tails))
