@@ -97,7 +97,7 @@ def test_from_the_drop_to_the_download(page, app, tmp_path):
 
 @pytest.mark.slow
 def test_stop_keeps_the_best_so_far(page, tmp_path):
-    page.get_by_text("anatase and rutile").click()
+    page.get_by_text("twinned gold").click()  # the longest search, so Stop comes before its end
     page.click("#auto")
     page.locator("#activity:has-text('Trying'), .problems .problem").wait_for()
     assert not page.locator(".problems .problem").all_inner_texts()
@@ -106,7 +106,7 @@ def test_stop_keeps_the_best_so_far(page, tmp_path):
     expect(page.locator("#alarm")).to_contain_text("interrupted")
     found = summary(download(page, tmp_path) / "results")
     assert "interrupted" in [warning["code"] for warning in found["warnings"]]
-    assert found["datasets"]["mixture"]["rw"] < 0.2
+    assert found["datasets"]["twins"]["rw"] < 0.2
     expect(page.locator("#fit")).to_be_enabled()
 
 
