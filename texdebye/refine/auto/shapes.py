@@ -88,9 +88,11 @@ def _try_aligned(search: Search, name: str, variants: list[Variant]) -> None:
             by_axis.setdefault(axis, []).append(aligned)
     # To first order, rods that stand are like plates that stand on edge. So one shows both.
     gains = {axis: search.promise(own[0].model, own[0].starts) for axis, own in by_axis.items()}
-    if gains and max(gains.values()) > COMMON:
-        for variant in by_axis[max(gains, key=lambda axis: gains[axis])]:
-            _try(search, name, variant, before)
+    if gains and gains[best := max(gains, key=lambda axis: gains[axis])] > COMMON:
+        # With a texture one axis can mimic another, so the commonest, the cube's, is fitted too.
+        for axis in dict.fromkeys([next(iter(by_axis)), best]):
+            for variant in by_axis[axis]:
+                _try(search, name, variant, before)
 
 
 def _odds_against(trial: Trial, name: str, variant: Variant) -> float:
