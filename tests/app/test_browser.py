@@ -168,3 +168,12 @@ def test_a_set_of_scans_is_given_its_angles_in_the_page(page, app):
     expect(page.locator("#plot image")).to_have_count(1)
     drop(page, [POWDERS / "ZnO.cif", POWDERS / "lab.instprm"])
     expect(page.locator("#auto")).to_be_enabled()
+
+
+def test_a_click_before_the_first_answer_is_not_lost(page):
+    held = []
+    page.route("**/state*", lambda route: route.continue_() if held else held.append(route))
+    page.reload()
+    page.get_by_text("twinned gold").click()
+    held[0].continue_()
+    expect(page.locator("#auto")).to_be_enabled()

@@ -142,10 +142,13 @@ function saveJob() {
 
 function connect() {
   const on = (id, type, handler) => byId(id).addEventListener(type, handler);
-  const mayDiscard = () => !state.files.length || confirm("Remove these files and answers from the page? Finished fits stay in the app's folder.");
+  const mayDiscard = async () => {
+    await queue; // a click may come before the server's first answer
+    return !state?.files.length || confirm("Remove these files and answers from the page? Finished fits stay in the app's folder.");
+  };
   const start = (action, at) => change(action, {}, at).then(() => state.pending && scrollTo({ top: 0, behavior: "smooth" }));
   on("picker", "change", ({ target }) => upload([...target.files]).then(() => (target.value = "")));
-  on("clear", "click", () => mayDiscard() && change("clear"));
+  on("clear", "click", async () => (await mayDiscard()) && change("clear"));
   on("join", "click", () => change("join", {}, "files"));
   on("geometries", "change", answerGeometry);
   on("auto", "click", () => start("auto", "run"));
@@ -165,7 +168,7 @@ function connect() {
     new ResizeObserver(() => (target.style.height = `${body.offsetHeight + 4}px`)).observe(body);
   });
   for (const button of document.querySelectorAll("[data-example]"))
-    button.addEventListener("click", () => mayDiscard() && change("example", { key: button.dataset.example }));
+    button.addEventListener("click", async () => (await mayDiscard()) && change("example", { key: button.dataset.example }));
   for (const button of document.querySelectorAll("[data-copy]")) {
     const label = button.textContent;
     button.addEventListener("click", async () => {
