@@ -11,6 +11,7 @@ from texdebye.refine.auto.features import CLAIM, COMMON
 from texdebye.refine.auto.search import Search
 from texdebye.refine.auto.trials import Fitter, Trial
 from texdebye.refine.auto.wording import about, model_words
+from texdebye.refine.building.roles import ASYMMETRY
 from texdebye.refine.noise.covariance import TYPICAL
 from texdebye.refine.starter.guess import first_guess
 from texdebye.refine.starter.model import SIZES, Model
@@ -19,7 +20,7 @@ from texdebye.refine.starter.sources import Sources
 _BUDGET = 1200  # curves and derivatives, so that every machine does the same work
 _ROUNDS = 3
 _HIGH_Q = 12.0  # 1/Å: correlated motion hardly shows in a pattern that ends below this
-_SKEWED, _ASYMMETRY = 3.0, 0.03  # the widest lines that show it, over the instrument's; its start
+_SKEWED = 3.0  # the widest lines that show an asymmetry, over the instrument's
 _NEW_FRACTION = 0.05
 _HOPELESS = 40.0  # in ln of the odds: no shape makes up for more
 _BULK_ODDS = 5.0  # as a logarithm, for lines that an instrument alone could make
@@ -146,7 +147,7 @@ def _particles(fitter: Fitter, model: Model) -> tuple[Model, dict[str, float]]:
     is_tube = sources.kind == "two-theta" and is_tube_line(guess.survey.wavelength or 0)
     if is_tube and "typical-resolution" in model.free and guess.width < _SKEWED * guess.coarsest:
         model = model.freeing(None, ["asymmetry"])  # no sample gives it, so the data can tell it
-        values[f"{sources.name}.profile_asymmetry"] = _ASYMMETRY
+        values[f"{sources.name}.profile_asymmetry"] = ASYMMETRY.nonzero_start
     return model, values
 
 

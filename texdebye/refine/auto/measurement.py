@@ -179,9 +179,7 @@ def separate_backgrounds(search: Search) -> None:
 
 def _take_background(search: Search, words: str, model: Model, gain: float | None = None) -> None:
     if trial := search.fitted(words, model):
-        if gain is None:
-            count = trial.noise.covariances[0].count
-            gain = count / 2 * np.log(search.best.ordinary[1] / trial.ordinary[1])
+        gain = search.ordinary_gain(trial) if gain is None else gain
         search.best, search.rivals = trial, []  # its odds cannot be compared with theirs
         search.note(words, True, gain, trial.rw)
 

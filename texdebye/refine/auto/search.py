@@ -122,6 +122,11 @@ class Search:
         is_scaled = odds_against > 0 and covariances[0].has_rows
         return odds_against * (coarseness(covariances) if is_scaled else 1)
 
+    def ordinary_gain(self, trial: Trial) -> float:
+        """ln of the odds for `trial` over the best, were all misfit counting noise."""
+        ratio = self.best.ordinary[1] / trial.ordinary[1]
+        return float(trial.noise.covariances[0].count / 2 * np.log(ratio))
+
     def attempt_factor(self, words: str, model: Model, starts: Values, odds_against: float) -> None:
         """`attempt`, for a change to the measurement, from the scale that suits it."""
         starts, to_beat = self._rescaled(model, starts), self.best.log_odds + odds_against
@@ -137,10 +142,8 @@ class Search:
         of theirs. Such a trial `must_fit_better` by ordinary least squares too.
         """
         gain, odds_against = trial.log_odds - self.best.log_odds, self.hurdle(odds_against)
-        covariance = trial.noise.covariances[0]
-        if must_fit_better or (odds_against > 0 and covariance.has_rows):
-            ratio = self.best.ordinary[1] / trial.ordinary[1]
-            gain = min(gain, float(covariance.count / 2 * np.log(ratio)))
+        if must_fit_better or (odds_against > 0 and trial.noise.covariances[0].has_rows):
+            gain = min(gain, self.ordinary_gain(trial))
         self.note(words, gain > odds_against, gain, trial.rw, len(trial.best.likelihood.priors))
         if gain > odds_against:
             self.best, trial = trial, self.best

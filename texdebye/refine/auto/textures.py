@@ -112,13 +112,13 @@ def try_fibre(search: Search, name: str) -> None:
     fibre = guess_fibre(
         best.problem, best.values, name, best.noise.covariances[0], best.noise.variances[0]
     )
-    # A fibre claims more than harmonics do: it says what the directions not measured hold.
     if fibre is None or fibre.lines <= _FIBRE_FREEDOM:
         return
     is_plain = fibre.random_misfit - fibre.misfit > max(4 * CLAIM, fibre.lines)  # beyond scatter
     is_exact = fibre.misfit < 0.1 * fibre.random_misfit  # as scatter would hardly be
     if is_exact or (is_plain and fibre.misfit < 3 * fibre.lines):
         model = fibre.applied_to(best.model, name)
+        # A fibre claims more than harmonics do: it says what the directions not measured hold.
         odds = COMMON if _is_low_index(fibre.plane) and not phase.textured else CLAIM
         search.attempt(about(model, name, texture_words(model, name)), model, fibre.starts, odds)
 
