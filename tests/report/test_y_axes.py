@@ -21,3 +21,9 @@ def test_a_swing_under_the_substrate_does_not_set_the_range():
 
 def test_a_model_with_no_peaks_does_not_cut_off_those_of_the_data():
     assert ceiling(Curves("two-theta", X, 100 + 0 * X, observed=SAMPLE)) is None
+
+
+def test_the_wide_tails_of_a_substrate_do_not_set_the_range():
+    wafer = WAFER + 1e5 / (1 + ((X - 69) / 0.3) ** 2)
+    curves = Curves("two-theta", X, SAMPLE + wafer, observed=SAMPLE + wafer, background=100 + wafer)
+    assert 1100 < ceiling(curves) < 3000

@@ -17,12 +17,13 @@ def ceiling(curves: Curves) -> float | None:
     """The top of the axis, if peaks that are not the sample's would dwarf those that are."""
     if curves.observed is None or curves.kind not in INTENSITIES:
         return None
-    own = curves.calculated
+    own, seen = curves.calculated, curves.observed
     if curves.background is not None:  # it holds any substrate
-        own = own - np.maximum(curves.background - np.nanquantile(curves.background, 0.9), 0)
+        substrate = np.maximum(curves.background - np.nanquantile(curves.background, 0.9), 0)
+        own, seen = own - substrate, seen - substrate
     floor, top = np.nanmin(own), np.nanmax(own)
     noise = 0 if curves.sigma is None else 4 * np.nanmedian(curves.sigma)
-    shows_nothing = top - floor < (np.nanquantile(curves.observed, 0.98) - floor) / _DWARFED
+    shows_nothing = top - floor < (np.nanquantile(seen, 0.98) - floor) / _DWARFED
     if shows_nothing or np.nanmax(curves.observed) - floor <= _DWARFED * (top - floor + noise):
         return None
     return float(top + 0.25 * (top - floor) + noise)
